@@ -1,0 +1,1 @@
+"""Studies, input tables, plans, analysis and reports. Private to optsweep."""

@@ -1,0 +1,65 @@
+"""The command line. Commands import what they need when they run, so that `--help` is instant."""
+
+import importlib
+import os
+import sys
+import warnings
+from typing import Any
+
+import click
+
+from optsweep._cli.output import note, printable
+from optsweep.experiments.errors import InputError
+
+_COMMAND_MODULES = {
+    "run": "sweeps",
+    "schedule": "sweeps",
+    "status": "sweeps",
+    "price": "pricing",
+    "calibrate": "pricing",
+    "frontier": "analysis",
+    "recommend": "analysis",
+    "convergence": "analysis",
+    "replicates": "analysis",
+    "query": "analysis",
+    "compare": "analysis",
+    "report": "analysis",
+    "methods": "catalogue",
+    "studies": "catalogue",
+    "init": "catalogue",
+}
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_COMMAND_MODULES)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in _COMMAND_MODULES:
+            return None
+        command: click.Command = getattr(
+            importlib.import_module(f"optsweep._cli.{_COMMAND_MODULES[cmd_name]}"), cmd_name
+        )
+        return command
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="optsweep")
+def cli() -> None:
+    """Find by experiment which method prices your options fastest at the accuracy you need."""
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    note(f"Warning: {message}")
+
+
+def main() -> None:
+    """Exit with 0 on success, 2 on bad input and 1 on anything else."""
+    warnings.showwarning = _show_warning
+    try:
+        cli()
+    except (InputError, OSError) as error:
+        if os.environ.get("OPTSWEEP_DEBUG"):
+            raise
+        note("Error: " + "\n".join(printable(line) for line in str(error).splitlines()))
+        sys.exit(2 if isinstance(error, InputError) else 1)

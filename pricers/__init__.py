@@ -1,0 +1,1 @@
+"""Pure pricers: contracts, settings and seeds in, prices out. Private to optsweep."""

@@ -1,0 +1,1 @@
+"""Result cubes in Zarr. Private to optsweep."""

@@ -1,0 +1,52 @@
+"""Contracts with independently known prices, and seeded samples of contracts.
+
+`true_prices.csv` holds three kinds of rows. Published figures are as public test suites quote them.
+Computed ones come from QuantLib 1.44 (closed forms, Americans), backward induction with Gaussian
+transitions on two grids (contracts with dates) and Spitzer's identity (discrete lookbacks). Hard cases are
+inputs of kinds that have broken other libraries.
+"""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from optsweep.pricers.contracts import Contracts
+
+TRUE_PRICES = Path(__file__).parents[1] / "data" / "true_prices.csv"
+
+_DEFAULTS = {
+    "right": "",
+    "dates": 0,
+    "first_exercise": 1,
+    "average": "arithmetic",
+    "strike_style": "fixed",
+    "includes_spot": True,
+    "barrier_type": "",
+    "cash": 1.0,
+}
+
+
+def true_prices(where=None):
+    """The contracts that match a pandas query, their values, and the tolerance that the values allow."""
+    rows = pd.read_csv(TRUE_PRICES).fillna(_DEFAULTS)
+    rows = rows.query(where) if where else rows
+    assert len(rows), f"no true price matches {where}"
+    terms = rows.drop(columns=["id", "value", "value_error", "source"])
+    contracts = Contracts.of(**{name: terms[name].to_numpy() for name in terms})
+    return contracts, rows["value"].to_numpy(), 3 * rows["value_error"].to_numpy()
+
+
+def random_contracts(count, seed=0, **terms):
+    """Calls and puts over the ranges of Broadie and Detemple (1996); `terms` override."""
+    rng = np.random.default_rng(seed)
+    drawn = {
+        "right": np.resize(["call", "put"], count),
+        "spot": rng.uniform(70, 130, count),
+        "strike": 100.0,
+        "rate": rng.uniform(0, 0.1, count) * (rng.random(count) < 0.8),
+        "dividend": rng.uniform(0, 0.1, count),
+        "volatility": rng.uniform(0.1, 0.6, count),
+        "maturity": np.where(rng.random(count) < 0.75, rng.uniform(0.1, 1, count), rng.uniform(1, 2, count)),
+    }
+    return Contracts.of(**drawn | terms)
