@@ -1,0 +1,113 @@
+"""Elementary functions without branches, tables or library calls, so that a loop around them vectorises.
+
+The polynomials are near-minimax fits made in 70-digit arithmetic, highest power first.
+"""
+
+import math
+from typing import Final
+
+import numpy as np
+
+from optsweep.pricers.jit import inlined
+
+# ln 2 in two parts, the first short enough that its product with any exponent is exact.
+_LN2_HIGH: Final = 0.6931471803691238
+_LN2_LOW: Final = 1.9082149292705877e-10
+_LOG2_E: Final = 1 / math.log(2)
+# Adding this rounds to a whole number, and leaves that number in the low bits.
+_ROUNDER: Final = 1.5 * 2.0**52
+_ROUNDER_BITS: Final = int(np.float64(_ROUNDER).view(np.int64))
+_ROOT_HALF_BITS: Final = int(np.float64(math.sqrt(0.5)).view(np.int64))
+
+# exp(r) for |r| <= ln(2) / 2
+_EXP: Final = (
+    2.510038549551032e-08, 2.7620088445409746e-07, 2.7557268459997064e-06, 2.4801521295954376e-05,
+    0.00019841269863053618, 0.0013888888917213717, 0.008333333333330062, 0.04166666666662413,
+    0.16666666666666669, 0.5000000000000001, 1.0, 1.0,
+)  # fmt: skip
+# 2 atanh(s) / s in powers of s^2, for |s| <= 3 - 2 sqrt(2)
+_ATANH: Final = (
+    0.14616585424888623, 0.15331710618210773, 0.18182889455674947, 0.22222211130259878,
+    0.2857142862600327, 0.39999999999899444, 0.666666666666667, 2.0,
+)  # fmt: skip
+# inverse_normal(p) / (2p - 1) as a ratio of polynomials in w = -ln(4p(1 - p)), for w <= 37
+_QUANTILE_ABOVE: Final = (
+    2.0025458063074508e-14, 5.906180473871225e-12, 3.101569144671672e-10, 9.162228201287534e-09,
+    1.943363109713008e-07, 3.2765471051152037e-06, 4.3853150246652124e-05, 0.0004644758608679086,
+    0.003901446355261234, 0.025904179207314342, 0.13150547607743246, 0.4771062922264245,
+    1.253314137315501,
+)  # fmt: skip
+_QUANTILE_BELOW: Final = (
+    2.7610984080815077e-16, 3.2018968262063256e-13, 3.594114153790921e-11, 1.2139736164464063e-09,
+    3.404250261641384e-08, 5.478194537136958e-07, 1.0213603741815766e-05, 9.224945083941745e-05,
+    0.0012486538825880523, 0.0058440479010297, 0.06077239468354333, 0.11887635663025983,
+    1.0,
+)  # fmt: skip
+
+
+@inlined
+def _bits(x: float) -> int:
+    return np.float64(x).view(np.int64)  # type: ignore[return-value]
+
+
+@inlined
+def _from_bits(bits: int) -> float:
+    return np.int64(bits).view(np.float64)
+
+
+@inlined
+def _polynomial(x: float, coefficients: tuple[float, ...]) -> float:
+    total = coefficients[0]
+    for coefficient in coefficients[1:]:
+        total = total * x + coefficient
+    return total
+
+
+@inlined
+def _split_exp(x: float) -> tuple[float, int]:
+    """m and k with exp(x) = m 2^k."""
+    shifted = x * _LOG2_E + _ROUNDER
+    k = shifted - _ROUNDER
+    return _polynomial(x - k * _LN2_HIGH - k * _LN2_LOW, _EXP), _bits(shifted) - _ROUNDER_BITS
+
+
+@inlined
+def exp(x: float) -> float:
+    """e^x to two units in the last place. Overflows to infinity, underflows gradually, and keeps NaN."""
+    x = 710.0 if x > 710.0 else x
+    x = -746.0 if x < -746.0 else x
+    mantissa, k = _split_exp(x)
+    # In two factors, since 2^k itself may be out of range.
+    half = k >> 1
+    return mantissa * _from_bits((half + 1023) << 52) * _from_bits((k - half + 1023) << 52)
+
+
+@inlined
+def _log_scaled(x: float, shift: int) -> float:
+    """ln(x / 2^shift) for a positive x that is neither subnormal nor infinite."""
+    k = (_bits(x) - _ROOT_HALF_BITS) >> 52
+    mantissa = _from_bits(_bits(x) - (k << 52))
+    s = (mantissa - 1.0) / (mantissa + 1.0)
+    exponent = _from_bits(k - shift + _ROUNDER_BITS) - _ROUNDER
+    return exponent * _LN2_HIGH + (s * _polynomial(s * s, _ATANH) + exponent * _LN2_LOW)
+
+
+@inlined
+def log(x: float) -> float:
+    """ln x to three units in the last place, with NumPy's results at zero, infinity and below zero."""
+    tiny = x < 2.0**-1022
+    value = _log_scaled(x * 2.0**54 if tiny else x, 54 if tiny else 0)
+    value = value if x < math.inf else x
+    value = -math.inf if x == 0.0 else value
+    return math.nan if x < 0.0 else value
+
+
+@inlined
+def inverse_normal(p: float) -> float:
+    """The standard normal quantile to 1e-14 relative, for 2^-54 <= p < 1 only: the range of a uniform draw.
+
+    The change of variable is that of Giles, "Approximating the erfinv function". One rational function then
+    covers the centre and both tails.
+    """
+    w = -_log_scaled(p * (1.0 - p), -2)
+    return (2.0 * p - 1.0) * _polynomial(w, _QUANTILE_ABOVE) / _polynomial(w, _QUANTILE_BELOW)
