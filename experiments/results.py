@@ -1,0 +1,59 @@
+"""Opening the results of a run."""
+
+import contextlib
+import os
+import warnings
+from collections.abc import Iterator
+from typing import TypeAlias
+
+import xarray as xr
+
+from optsweep.experiments.errors import InputError
+from optsweep.storage.format import StoreError, node_name
+from optsweep.storage.location import Location
+from optsweep.storage.reading import open_cube
+
+Results: TypeAlias = xr.DataTree | str | os.PathLike[str]
+
+
+class PartialCubeWarning(UserWarning):
+    """Some cells are still pending."""
+
+
+@contextlib.contextmanager
+def store_errors_as_input() -> Iterator[None]:
+    try:
+        yield
+    except StoreError as error:
+        raise InputError(str(error)) from error
+
+
+def open(store: str | os.PathLike[str]) -> xr.DataTree:
+    """Open a cube lazily, from a folder or an fsspec URL. Warns if its run has not finished."""
+    return as_tree(store)
+
+
+def as_tree(results: Results) -> xr.DataTree:
+    if isinstance(results, xr.DataTree):
+        tree = results
+    else:
+        with store_errors_as_input():
+            tree = open_cube(Location(results))
+    if "study" not in tree.attrs:
+        raise InputError("this DataTree is not the root of an optsweep cube")
+    if is_partial(tree):
+        message = "the cube is partial: its run is still going or was stopped, and some cells are pending"
+        warnings.warn(message, PartialCubeWarning, stacklevel=3)
+    return tree
+
+
+def is_partial(tree: xr.DataTree) -> bool:
+    return not tree.attrs.get("finished")
+
+
+def method_groups(tree: xr.DataTree) -> dict[str, xr.Dataset]:
+    """Each method's cells by label, in the study's order."""
+    labels = [entry["label"] for entry in tree.attrs["study"]["methods"]]
+    return {
+        label: tree.children[node_name(label)].to_dataset() for label in labels if node_name(label) in tree
+    }

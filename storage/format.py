@@ -1,0 +1,65 @@
+"""The cube format: its version, its variables, its names and its chunks."""
+
+import re
+from dataclasses import dataclass, field
+from typing import Any, Final
+
+import numpy as np
+
+FORMAT_VERSION: Final = 1
+
+_OPTIONS_PER_CHUNK = 16_384
+_CELLS_PER_CHUNK = 131_072
+
+
+class StoreError(ValueError):
+    """A store cannot be used as asked. Nothing in it has been changed."""
+
+
+@dataclass(frozen=True)
+class Variable:
+    dtype: Any
+    fill: Any
+    attributes: dict[str, Any] = field(default_factory=dict)
+
+
+NUMBER: Final = Variable(np.float64, np.nan)
+TEXT: Final = Variable(str, "")
+STATUS: Final = Variable(
+    np.int8, 0, {"flag_values": [0, 1, 2, 3, 4], "flag_meanings": "pending ok unsupported unstable failed"}
+)
+
+CELL_VARIABLES: Final = {
+    "price": NUMBER,
+    "stderr": NUMBER,
+    "seconds": Variable(np.float64, np.nan, {"long_name": "CPU seconds per option"}),
+    "cpu": Variable(np.int16, -1, {"long_name": "position in the root attribute cpus"}),
+    "reason": TEXT,
+    "status": STATUS,
+}
+
+# The root holds the references as a group holds its cells, under other names.
+REFERENCE_VARIABLES: Final = {
+    "price": ("reference", NUMBER),
+    "error": ("reference_error", NUMBER),
+    "reason": ("reference_reason", TEXT),
+    "status": ("reference_status", STATUS),
+}
+
+_UNSAFE_IN_A_PATH = re.compile(r'[\x00-\x1f\x7f/\\%:*?"<>|]|^[._ ]|[. ]$|^z(?=arr\.json$)')
+
+
+def node_name(text: str) -> str:
+    """Users' text as the name of a group or an array: what a path cannot hold is percent-escaped."""
+    return _UNSAFE_IN_A_PATH.sub(lambda match: f"%{ord(match[0]):02X}", text)
+
+
+def chunk_shape(shape: tuple[int, ...]) -> tuple[int, ...]:
+    """A run of options, and as many replicates and settings as fit, so that small studies have few files."""
+    options = min(shape[0], _OPTIONS_PER_CHUNK)
+    room = _CELLS_PER_CHUNK // options
+    trailing = []
+    for length in reversed(shape[1:]):
+        trailing.append(min(length, room))
+        room //= trailing[-1]
+    return (options, *reversed(trailing))

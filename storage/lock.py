@@ -1,0 +1,138 @@
+"""One writer per store, by a lock that a killed run cannot leave behind."""
+
+import contextlib
+import json
+import os
+import socket
+import threading
+import time
+import uuid
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import filelock
+import psutil
+
+from optsweep.storage.format import StoreError
+from optsweep.storage.location import Location
+
+# Inside an array's folder, where Zarr does not look for members.
+LOCK_FILE = "option/writer.lock"
+
+_RENEWAL_SECONDS = 10.0
+_LEASE_SECONDS = 60.0
+
+
+@contextlib.contextmanager
+def locked(location: Location) -> Iterator[Callable[[], None]]:
+    """Hold the store. Yields a check to call before writing, which raises if the lock has been lost."""
+    if location.is_local:
+        lock = _file_lock(location)
+        try:
+            lock.acquire(timeout=1)  # long enough to outwait a reader's `is_locked`
+        except filelock.Timeout:
+            raise _in_use(location) from None
+        try:
+            yield lambda: None
+        finally:
+            lock.release()
+    else:
+        with _Lease(location).held() as check:
+            yield check
+
+
+def is_locked(location: Location) -> bool:
+    if not location.is_local:
+        return _Lease(location).is_taken()
+    if not Path(location.inside(LOCK_FILE)).exists():
+        return False
+    try:
+        with _file_lock(location).acquire(timeout=0):
+            return False
+    except filelock.Timeout:
+        return True
+    except OSError:  # a store that we may only read
+        return False
+
+
+def _file_lock(location: Location) -> filelock.BaseFileLock:
+    """The operating system releases it when its process ends, however that happens."""
+    return filelock.FileLock(location.inside(LOCK_FILE), thread_local=False)
+
+
+def _in_use(location: Location, advice: str = "") -> StoreError:
+    return StoreError(f"{location} is in use by another run; wait for it, or choose another store{advice}")
+
+
+class _Lease:
+    """An object store has no locks, so the writer keeps renewing a note of who it is."""
+
+    def __init__(self, location: Location) -> None:
+        self._location = location
+        self._path = location.inside(LOCK_FILE)
+        self._token = uuid.uuid4().hex
+        self._renewed = 0.0
+
+    def _holder(self) -> dict[str, Any] | None:
+        try:
+            return dict(json.loads(self._location.fs.cat_file(self._path)))
+        except (FileNotFoundError, ValueError):
+            return None
+
+    def _is_ours(self) -> bool:
+        return (self._holder() or {}).get("token") == self._token
+
+    def _write(self, mode: str = "overwrite") -> None:
+        now = time.time()
+        note = {"token": self._token, "host": socket.gethostname(), "pid": os.getpid(), "renewed": now}
+        self._location.fs.pipe_file(self._path, json.dumps(note).encode(), mode=mode)
+        self._renewed = now
+
+    def is_taken(self) -> bool:
+        holder = self._holder()
+        if holder is None or time.time() - holder["renewed"] > _LEASE_SECONDS:
+            return False
+        if holder["host"] != socket.gethostname():
+            return True
+        try:
+            return bool(psutil.Process(holder["pid"]).status() != psutil.STATUS_ZOMBIE)
+        except psutil.NoSuchProcess:
+            return False
+
+    def _acquire(self) -> bool:
+        try:
+            self._write(mode="create")
+        except FileExistsError:
+            if self.is_taken():
+                return False
+            # Two runs may find the same lapsed lease: the later write wins.
+            self._write()
+            time.sleep(1)
+        return self._is_ours()
+
+    def _renew_until(self, stop: threading.Event) -> None:
+        while not stop.wait(_RENEWAL_SECONDS):
+            with contextlib.suppress(OSError):  # the next try may work; `_check` guards the writes
+                if self._is_ours():
+                    self._write()
+
+    def _check(self) -> None:
+        if time.time() - self._renewed > _LEASE_SECONDS and not self._is_ours():
+            raise OSError(f"another run has taken over {self._location}")
+
+    @contextlib.contextmanager
+    def held(self) -> Iterator[Callable[[], None]]:
+        if not self._acquire():
+            raise _in_use(self._location, f" (a dead run's hold lapses within {_LEASE_SECONDS:.0f} seconds)")
+        stop = threading.Event()
+        renewal = threading.Thread(target=self._renew_until, args=[stop], daemon=True)
+        renewal.start()
+        try:
+            yield self._check
+        finally:
+            stop.set()
+            renewal.join()
+            with contextlib.suppress(OSError):
+                if self._is_ours():
+                    self._location.fs.rm_file(self._path)

@@ -1,0 +1,111 @@
+"""Filling a cube, one chunk at a time. Only the process that holds the lock may do so."""
+
+import itertools
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import zarr
+
+from optsweep.storage.format import CELL_VARIABLES, REFERENCE_VARIABLES, node_name
+from optsweep.storage.location import Location
+
+Region = tuple[slice, ...]
+Array = np.ndarray[Any, Any]
+
+
+class Sheet:
+    """Arrays of one shape and one chunking, among them `status`: a method's cells, or the references."""
+
+    def __init__(self, arrays: Mapping[str, "zarr.Array[Any]"]) -> None:
+        self.arrays = arrays
+        self.shape = arrays["status"].shape
+
+    def regions(self) -> Iterator[Region]:
+        cuts = [
+            [slice(start, min(start + step, length)) for start in range(0, length, step)]
+            for length, step in zip(self.shape, self.arrays["status"].chunks, strict=True)
+        ]
+        return itertools.product(*cuts)
+
+    def read(self, name: str, region: Region) -> Array:
+        return np.asarray(self.arrays[name][region])
+
+
+class Block:
+    """One chunk of a sheet in memory, so that many small batches cost one write."""
+
+    def __init__(self, sheet: Sheet, region: Region) -> None:
+        self.region = region
+        self._sheet = sheet
+        self._values: dict[str, Array] = {}
+        self._changed: set[str] = set()
+
+    def __getitem__(self, name: str) -> Array:
+        if name not in self._values:
+            self._values[name] = self._sheet.read(name, self.region)
+        return self._values[name]
+
+    def put(self, rows: Array, position: tuple[int, ...], values: Mapping[str, Any]) -> None:
+        """Set some options' cells at one position; both count from the start of the cube."""
+        origin = [cut.start for cut in self.region]
+        cells = (
+            rows - origin[0],
+            *(index - start for index, start in zip(position, origin[1:], strict=True)),
+        )
+        for name in values.keys() & self._sheet.arrays.keys():
+            self[name][cells] = values[name]
+            self._changed.add(name)
+
+    def flush(self) -> None:
+        # Status goes last: a cell counts as done only once its values are stored.
+        for name in sorted(self._changed, key=lambda name: name == "status"):
+            self._sheet.arrays[name][self.region] = self._values[name]
+        self._changed.clear()
+
+
+class Cube:
+    """A cube's arrays and attributes, without xarray in between."""
+
+    def __init__(self, location: Location, check_lock: Callable[[], None] | None = None) -> None:
+        """Writable if given the lock's check."""
+        self.location = location
+        self._check_lock = check_lock or (lambda: None)
+        self._root = zarr.open_group(
+            location.address, mode="r+" if check_lock else "r", use_consolidated=False
+        )
+        self.attributes: dict[str, Any] = self._root.attrs.asdict()
+
+    def _array(self, path: str) -> "zarr.Array[Any]":
+        array = self._root[path]
+        assert isinstance(array, zarr.Array)
+        return array
+
+    def column(self, name: str) -> Array:
+        return np.asarray(self._array(name)[:])
+
+    def sheet(self, label: str | None, diagnostics: tuple[str, ...] = ()) -> Sheet:
+        """The cells under a method's label, or the references for None."""
+        if label is None:
+            return Sheet({name: self._array(stored) for name, (stored, _) in REFERENCE_VARIABLES.items()})
+        return Sheet(
+            {name: self._array(f"{node_name(label)}/{name}") for name in (*CELL_VARIABLES, *diagnostics)}
+        )
+
+    def flush(self, block: Block) -> None:
+        self._check_lock()
+        block.flush()
+
+    def update(self, **attributes: Any) -> None:
+        self._check_lock()
+        self.attributes |= attributes
+        self._root.attrs.put(self.attributes)
+
+    def cpu_code(self, cpu: str, worker: str | None = None) -> int:
+        """The position of `cpu` in the attribute `cpus`, stored before any cell can refer to it."""
+        cpus, workers = self.attributes["cpus"], self.attributes["workers"]
+        if cpu not in cpus or (worker and workers.get(worker) != cpu):
+            self.update(
+                cpus=list(dict.fromkeys([*cpus, cpu])), workers=workers | ({worker: cpu} if worker else {})
+            )
+        return int(self.attributes["cpus"].index(cpu))
