@@ -42,7 +42,7 @@ def create_cube(
     _clear_unfinished(location)
     # The mark comes first and goes last, so a killed creation is known for what it is.
     marked = {"format_version": FORMAT_VERSION, **attributes, "creating": True}
-    root = zarr.open_group(location.address, mode="a", zarr_format=3, attributes=marked)
+    root = zarr.open_group(location.address, mode="a", zarr_format=3, attributes=dict(marked))
     root.attrs.put(marked)
     _store(root, "option", "option", np.arange(options))
     for name, values in columns:
