@@ -1,0 +1,1 @@
+"""Option books: tables of contracts from files, DataFrames and arrays, checked and made canonical."""

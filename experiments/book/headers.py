@@ -1,0 +1,112 @@
+"""Which column of a table is which term, and which only looks like one."""
+
+import difflib
+import re
+import unicodedata
+from collections.abc import Collection, Sequence
+from functools import lru_cache
+
+from optsweep.experiments.book.columns import TERMS
+from optsweep.experiments.tables.body import is_summary
+from optsweep.experiments.tables.numbers import looks_like_number
+from optsweep.experiments.tables.table import Header, Layout, name_key
+
+_NAMES = {"id": "id"} | {
+    name_key(alias): name for name, term in TERMS.items() for alias in (name, *term.aliases.split())
+}
+_SPELLINGS = {
+    name: {
+        name_key(spelling): word
+        for word, others in term.words.items()
+        for spelling in (word, *others.split())
+    }
+    for name, term in TERMS.items()
+}
+_UNIT = re.compile(r"(.+?)\s*[(\[](.*)[)\]]")
+_PERCENT = re.compile(r"(?i)%|(?<![a-z])(pct|percent)$")
+# Units that leave a number as it is. Any other, such as days, makes the column a near miss.
+_NEUTRAL_UNIT = re.compile(r"(in)?(y|yrs?|years?|pa|peryear|annual(i[sz]ed)?|decimal|r|us|usd|eur|gbp|brl|)")
+# Names that often stand for a term, but as often for something else.
+_SUGGESTIVE = {"yield": "dividend", "d": "dividend", "payout": "cash", "expiry": "maturity", "x": "strike"}
+
+
+def is_in_percent(header: str) -> bool:
+    return _PERCENT.search(unicodedata.normalize("NFKC", header).rstrip(")] ")) is not None
+
+
+@lru_cache(maxsize=4096)
+def term_named(header: str) -> str | None:
+    """The contract column that a header names, by any of its names, with or without a unit."""
+    text = unicodedata.normalize("NFKC", header).strip()
+    unit = _UNIT.fullmatch(text) if len(text) < 100 else None
+    name = _NAMES.get(name_key(_PERCENT.sub("", text)))
+    if name is None and unit:
+        name = _NAMES.get(name_key(unit[1]))
+        unit_key = name_key(_PERCENT.sub("", unit[2]))
+        if not _NEUTRAL_UNIT.fullmatch(unit_key) and _NAMES.get(unit_key) != name:
+            return None
+    if name and is_in_percent(text) and (name == "id" or TERMS[name].doubtful_from is None):
+        return None
+    return name
+
+
+def word_meant(name: str, text: str) -> str | None:
+    """The canonical word for a cell of the column `name`."""
+    if looks_like_number(text):
+        return _SPELLINGS[name].get(re.sub(r"[.,]0+$", "", text))
+    return _SPELLINGS[name].get(name_key(text))
+
+
+def resembled_term(header: str, sample: Sequence[str], absent: Collection[str]) -> str | None:
+    """The `absent` term that an unknown column may have been meant for, by its name or by its values."""
+    key = name_key(header)
+    parts = [name_key(part) for part in re.findall(r"[A-Z]?[^\W_A-Z]+|[A-Z]+", header)]
+    hinted = {_NAMES.get(part) for part in parts if len(part) > 2} | {_SUGGESTIVE.get(key)}
+    misspelt = [name for spelling, name in _NAMES.items() if _is_misspelling(key, spelling)]
+    for name in sorted(absent, key=lambda name: name not in misspelt):
+        if not TERMS[name].words:
+            if (name in misspelt or name in hinted) and (not sample or any(map(looks_like_number, sample))):
+                return name
+        elif name in misspelt or _holds_words_of(name, sample, is_hinted=name in hinted):
+            return name
+    return None
+
+
+def _holds_words_of(name: str, sample: Sequence[str], *, is_hinted: bool) -> bool:
+    """Letters and yes-or-no answers are too common to count without a hint from the header."""
+    if not sample or not all(word_meant(name, text) for text in sample):
+        return False
+    return is_hinted or (name != "includes_spot" and all(len(text) > 3 for text in sample))
+
+
+def _is_misspelling(key: str, spelling: str) -> bool:
+    if len(spelling) < 4 or abs(len(key) - len(spelling)) > 3:
+        return False
+    return sorted(key) == sorted(spelling) or difflib.SequenceMatcher(None, key, spelling).ratio() >= 0.8
+
+
+def _find_header(rows: Sequence[Sequence[str]]) -> Header | None:
+    """The first of the rows that name the most terms."""
+    scores = [len({term_named(cell) for cell in row if not _is_value(cell)} - {None}) for row in rows]
+    if not any(scores):
+        return None
+    index = scores.index(max(scores))
+    return Header(list(rows[index]), index + 1, scores[index])
+
+
+def _is_value(cell: str) -> bool:
+    return not cell or len(cell) > 100 or cell[0].isdigit()
+
+
+def _is_note(names: Sequence[str], cells: Sequence[str]) -> bool:
+    """A row with any sign of being an option is kept, to be priced or complained of."""
+    terms = [(name, cell) for name, cell in zip(map(term_named, names), cells, strict=False) if name in TERMS]
+    if any(word_meant(name, cell) for name, cell in terms if name):
+        return False
+    numbers = sum(looks_like_number(cell) for _, cell in terms)
+    first = next(filter(None, cells))
+    is_prose = not looks_like_number(first) and re.search(r"[\s:]", first) is not None
+    return is_summary(cells) or numbers <= (1 if is_prose else 0)
+
+
+BOOK = Layout("header with contract columns such as spot, strike and maturity", _find_header, _is_note)
