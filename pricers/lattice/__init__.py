@@ -1,0 +1,1 @@
+"""What trees and grids share: vector lanes, exercise schedules, and contracts restated as puts."""
