@@ -17,6 +17,7 @@ from optsweep.pricers.lattice.lanes import LANES
 from optsweep.pricers.lattice.schedule import Schedule, periods, steps_per_period
 from optsweep.pricers.lattice.unit_puts import (
     LARGEST_EXPONENT,
+    OVERFLOW,
     UnitPuts,
     floored,
     not_unit_puts,
@@ -32,7 +33,6 @@ _BAD_PROBABILITY = (
     "use more steps or another tree"
 )
 _LOST_FORWARD = "the steps are so long that the tree misses the forward price by over 10%: use more steps"
-_OVERFLOW = "prices in the tree overflow at this volatility and maturity: use the method reference"
 
 
 @dataclass(frozen=True)
@@ -96,7 +96,7 @@ class _Rollbacks:
         growth = shift - jump + np.log1p(p * np.expm1(2 * jump))
         self.faults += [
             (_BAD_PROBABILITY, (p < 0) | (p > 1)),
-            (_OVERFLOW, ~(np.abs(step.log_moneyness) + travel < LARGEST_EXPONENT)),
+            (OVERFLOW, ~(np.abs(step.log_moneyness) + travel < LARGEST_EXPONENT)),
             (_LOST_FORWARD, n * np.abs(growth - step.growth) > 0.1),
         ]
 

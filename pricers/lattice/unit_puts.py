@@ -18,6 +18,7 @@ BACKGROUND: Final = 1e-100
 """Added to payoffs so that no value decays into the denormal range, where arithmetic is slow."""
 
 LARGEST_EXPONENT: Final = 700.0
+OVERFLOW: Final = "the prices that the asset can reach overflow at this volatility, drift and maturity"
 
 
 class UnitPuts(NamedTuple):
