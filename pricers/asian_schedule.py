@@ -47,6 +47,12 @@ def dated(contract: Contracts, between: int = 1, *, mirrored: bool = False) -> S
     return schedule
 
 
+def even(steps: int, *, american: bool) -> Schedule:
+    """A continuous average as the plain mean of today's price and that after each step."""
+    weights = np.ones(steps + 1)
+    return _weighted(np.arange(steps + 1) / steps, weights, weights, 0 if american else steps)
+
+
 def trapezoid(times: Floats, *, american: bool) -> Schedule:
     """A continuous average by the trapezoid rule."""
     halves = np.diff(times) / 2

@@ -14,6 +14,7 @@ from optsweep.pricers.quadrature.asian_plane import STENCIL, roll_back_plane
 
 _EXACT_TAPS: Final = 24
 """Without a kink, this many nodes under one step's density leave only rounding error."""
+_MOST_TAPS: Final = 600
 
 
 def price_asians(contracts: Contracts, nodes: int) -> Floats:
@@ -35,7 +36,7 @@ def overflows(contracts: Contracts) -> Flags:
 def roll_back(group: Contracts, schedule: Schedule, nodes: int) -> Floats:
     """Prices of contracts that are `alike`. For a European fixed strike the schedule must be mirrored."""
     g = group
-    european, floating = g.exercise[0] == EUROPEAN, g.floating[0]
+    european, floating = g.exercise[:1] == EUROPEAN, g.floating[:1]
     rate, dividend = g.rate * g.maturity, g.dividend * g.maturity
     deviation = np.maximum(g.volatility * np.sqrt(g.maturity), NEGLIGIBLE_DEVIATION)
     sign, strike = g.sign, g.strike / g.spot
@@ -43,40 +44,38 @@ def roll_back(group: Contracts, schedule: Schedule, nodes: int) -> Floats:
         # Counted in shares, it is the opposite right on average / price struck at 1, and the rates swap.
         sign, strike, rate, dividend = -sign, np.ones(len(g)), dividend, rate
     terms = schedule, g.geometric, sign, strike, rate, rate - dividend, deviation
-    rule = _rule(nodes, european=european, floating=floating)
+    (reach,), (spacing,) = _rule(nodes, np.array([len(schedule.times) - 1]), european, floating)
     if european or floating:
-        return g.spot * np.maximum(roll_back_line(*terms, *rule), 0)
-    return g.spot * roll_back_plane(*terms, *rule, max(nodes, STENCIL))
+        return g.spot * np.maximum(roll_back_line(*terms, reach, spacing), 0)
+    return g.spot * roll_back_plane(*terms, reach, spacing, max(nodes, STENCIL))
 
 
-def _rule(nodes: int, *, european: bool, floating: bool) -> tuple[float, float]:
+def _rule(nodes: int, steps: Ints, european: Flags, floating: Flags) -> tuple[Floats, Floats]:
     """The reach and the spacing of the nodes under one step's density, in its standard deviations.
 
     The tails left out cost about exp(-reach^2 / 2), and the spacing exp(-2 pi^2 / spacing^2): they balance
     at reach^2 = pi taps. Exercise leaves errors that fall only as a power of the spacing, which then deserves
-    the greater share.
+    the greater share. The power is lowest with two states and few steps, where much of the value lies near
+    the tip of the exercise region.
     """
-    if european:
-        taps = float(min(nodes, _EXACT_TAPS))
-        reach = math.sqrt(math.pi * taps)
-    else:
-        taps = (4.0 if floating else 2.5) * math.sqrt(nodes) + 2
-        reach = min(1.5 + 1.3 * math.log(taps), 7.5)
+    kinked = np.maximum(2.5 * math.sqrt(nodes), np.minimum(2 * nodes / np.sqrt(steps), _MOST_TAPS))
+    kinked = np.where(floating, 4 * math.sqrt(nodes), kinked) + 2
+    taps = np.where(european, min(nodes, _EXACT_TAPS), kinked)
+    reach = np.where(european, np.sqrt(math.pi * taps), min(3.4 + 0.6 * math.log(nodes), 7.5))
     return reach, 2 * reach / taps
 
 
-def _sizes(contracts: Contracts, steps: Ints | int, nodes: int) -> tuple[Floats, Floats, Floats]:
+def _sizes(contracts: Contracts, steps: Ints, nodes: int) -> tuple[Floats, Floats, Floats]:
     """Roughly: the most rows of a grid, its columns, and the nodes under one step's density."""
     european, floating = contracts.exercise == EUROPEAN, contracts.floating
-    rules = np.array([_rule(nodes, european=kind == 2, floating=kind == 1) for kind in range(3)])
-    reach, spacing = rules[np.where(european, 2, floating)].T
+    reach, spacing = _rule(nodes, steps, european, floating)
     deviation = np.minimum(contracts.volatility * np.sqrt(contracts.maturity), 12)
     taps = (2 * reach + deviation) / spacing * np.maximum(deviation / np.sqrt(steps), 1)
     line = european | floating
     return taps * np.sqrt(steps / np.where(line, 3, 1)), np.where(line, 1.0, nodes), taps
 
 
-def roll_back_cost(contracts: Contracts, steps: Ints | int, nodes: int) -> Floats:
+def roll_back_cost(contracts: Contracts, steps: Ints, nodes: int) -> Floats:
     rows, columns, taps = _sizes(contracts, steps, nodes)
     per_node = np.where(columns > 1, 4e-9 + 1e-10 * taps + 4e-9 * taps / columns, 4e-9 + 6e-10 * taps)
     return 1e-6 + steps * (1e-7 + 2 / 3 * rows * columns * per_node)

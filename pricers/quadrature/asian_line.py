@@ -99,6 +99,8 @@ def _price(
     gaps, size = np.ones(last), 1.0
     for k in range(1, last):
         gaps[k] = spacing * deviation * math.sqrt(times[k] - times[k - 1])
+        # Grids that lined up from date to date would repeat one aliasing error; these alternate its sign.
+        lows[k] -= gaps[k] / 2 * (k // 2 % 2)
         size = max(size, (highs[k] - lows[k]) / gaps[k])
     half = int((reach + longest) / spacing + 0.5)
     bell = np.empty(2 * half + 1)

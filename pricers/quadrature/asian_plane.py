@@ -51,7 +51,7 @@ def _grid(
     low: Floats, high: Floats, k: int, gap: float, kink: float, focus: float, geometric: bool, columns: int
 ) -> _Grid:
     centre = min(max(kink, low[1, k]), high[1, k])
-    scale = focus if geometric else focus * centre
+    scale = (focus if geometric else focus * centre) + abs(kink - centre)
     start = math.asinh((low[1, k] - centre) / scale)
     step = max(math.asinh((high[1, k] - centre) / scale) - start, 1e-3) / (columns - 1)
     return _Grid(math.ceil((high[0, k] - low[0, k]) / gap) + 1, low[0, k], gap, centre, scale, start, step)
