@@ -1,0 +1,1 @@
+"""Plain functions from cubes to tables. Each reads a chunk at a time."""

@@ -1,0 +1,34 @@
+"""Timings from unlike CPUs are never mixed silently."""
+
+import warnings
+from collections.abc import Iterable
+
+import numpy as np
+import xarray as xr
+
+from optsweep.experiments.analysis.sweeps import sweeps_of
+
+
+class MixedCpuWarning(UserWarning):
+    """Speeds were measured on unlike CPUs."""
+
+
+def cpus_used(tree: xr.DataTree) -> list[str]:
+    """The CPUs that timed a cell. One that computed only references does not count."""
+    names: list[str] = tree.attrs.get("cpus", [])
+    if len(names) < 2:
+        return list(names)
+    used: set[int] = set()
+    for sweep in sweeps_of(tree):
+        for positions in sweep.position_blocks():
+            for rows in sweep.row_blocks():
+                used.update(np.unique(sweep.read("cpu", rows, positions)).tolist())
+    return [name for code, name in enumerate(names) if code in used]
+
+
+def warn_if_unlike(cpus: Iterable[str]) -> bool:
+    names = list(dict.fromkeys(cpus))
+    if len(names) > 1:
+        message = f"timings come from unlike CPUs ({'; '.join(names)}), so speeds are not comparable"
+        warnings.warn(message, MixedCpuWarning, stacklevel=3)
+    return len(names) > 1

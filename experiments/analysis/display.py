@@ -1,0 +1,66 @@
+"""Numbers and tables in the form in which people read them."""
+
+import math
+from collections.abc import Callable
+
+import pandas as pd
+
+from optsweep.experiments.analysis.frontier import metric_of, split_columns
+
+MARKS = "* on the Pareto front; ~ limited by the reference; a percentage is the share priced, if not all."
+
+
+def figure(value: float, digits: int = 3) -> str:
+    """A few significant digits, with an exponent only for the very small and the very large."""
+    if not math.isfinite(value):
+        return "" if math.isnan(value) else str(value)
+    rounded = float(f"{value:.{digits}g}") + 0.0
+    if rounded and not 1e-4 <= abs(rounded) < 1e9:
+        mantissa, exponent = f"{value:.{min(digits - 1, 1)}e}".split("e")
+        return f"{mantissa.removesuffix('.0')}e{int(exponent)}"
+    return f"{rounded:,.12g}"
+
+
+def percent(fraction: float, digits: int = 3) -> str:
+    return "" if math.isnan(fraction) else figure(100 * fraction, digits) + "%"
+
+
+def share(fraction: float) -> str:
+    """Never rounded up to all."""
+    return "" if math.isnan(fraction) else f"{math.floor(round(100 * fraction, 9))}%"
+
+
+def duration(seconds: float) -> str:
+    if math.isnan(seconds):
+        return ""
+    units = (("s", 1.0), ("ms", 1e-3), ("µs", 1e-6), ("ns", 1e-9))
+    unit, size = next((pair for pair in units if seconds >= 0.9995 * pair[1]), units[-1])
+    return f"{figure(seconds / size)} {unit}"
+
+
+def error_format(table: pd.DataFrame) -> Callable[..., str]:
+    return percent if metric_of(table) == "rmsre" else figure
+
+
+def intervals(table: pd.DataFrame) -> list[str]:
+    metric, show = metric_of(table), error_format(table)
+    ends = zip(table[f"{metric}_low"], table[f"{metric}_high"], strict=True)
+    return ["" if math.isnan(low) else f"{show(low, 2).rstrip('%')} to {show(high, 2)}" for low, high in ends]
+
+
+def _marks(pareto: bool, limited: bool, coverage: float) -> str:
+    return " ".join(filter(None, ["*" * pareto + "~" * limited, share(coverage) if coverage < 1 else ""]))
+
+
+def frontier_for_reading(table: pd.DataFrame) -> pd.DataFrame:
+    """A frontier that fits a terminal. `MARKS` explains its last column."""
+    metric, show = metric_of(table), error_format(table)
+    flags = (table[name].tolist() for name in ("pareto", "reference_limited", "coverage"))
+    return table[[*split_columns(table), "method", "setting"]].assign(
+        **{
+            metric.upper(): table[metric].map(show),
+            "95% interval": intervals(table),
+            "options/s": table["options_per_second"].map(figure),
+            "marks": list(map(_marks, *flags)),
+        }
+    )

@@ -1,0 +1,70 @@
+"""Speed against accuracy for every method and setting, and the settings that none beats on both."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from optsweep.experiments.analysis.accuracy import Yardstick
+from optsweep.experiments.analysis.conditions import Where
+from optsweep.experiments.analysis.cpus import cpus_used, warn_if_unlike
+from optsweep.experiments.analysis.options import By, Options, Split
+from optsweep.experiments.analysis.orders import convergence_rates
+from optsweep.experiments.analysis.sweeps import Sweep, settings_table, sweeps_of
+from optsweep.experiments.analysis.totals import side_by_side
+from optsweep.experiments.errors import InputError, nearest
+from optsweep.experiments.results import Results, as_tree
+from optsweep.pricers.arrays import Flags, Floats
+
+METRICS = ("rmsre", "rmse")
+
+
+def frontier(results: Results, *, where: Where = None, by: By = None, metric: str = "rmsre") -> pd.DataFrame:
+    """One row per method label and setting: its error with a 95% interval, its speed, and its marks.
+
+    `where` restricts the options, as in "volatility > 0.3". `by` names columns to split them by, among them
+    "moneyness" and "maturity"; each part has its own Pareto front. With `metric="rmse"` errors are absolute,
+    and options worth less than the study's `min_price` count too.
+    """
+    tree = as_tree(results)
+    options = Options(tree)
+    table = frontier_table(sweeps_of(tree), options, options.split(where, by), metric)
+    warn_if_unlike(cpus_used(tree))
+    return table
+
+
+def frontier_table(
+    sweeps: Sequence[Sweep], options: Options, split: Split, metric: str = "rmsre", along: str | None = None
+) -> pd.DataFrame:
+    """Rows run over parts, then sweeps, then positions."""
+    if metric not in METRICS:
+        raise InputError(f"unknown metric {metric!r}; {nearest(str(metric), METRICS)}")
+    yardstick, measured = Yardstick(options, split, metric), []
+    for sweep in sweeps:
+        own = yardstick.measure(sweep)
+        measured.append(own | convergence_rates(sweep, own, metric, along or next(iter(sweep.sizes), None)))
+    numbers = side_by_side(measured)
+    errors = np.where(numbers["coverage"] == 1, numbers[metric], np.nan)
+    numbers["pareto"] = np.array(
+        [pareto_front(*part) for part in zip(errors, numbers["seconds"], strict=True)]
+    )
+    return split.table(settings_table(sweeps), numbers)
+
+
+def pareto_front(errors: Floats, seconds: Floats) -> Flags:
+    """The points that no other matches on one count and beats on the other."""
+    front = np.zeros(len(errors), np.bool_)
+    known = np.flatnonzero(np.isfinite(errors) & np.isfinite(seconds))
+    points, which = np.unique(np.column_stack([seconds[known], errors[known]]), axis=0, return_inverse=True)
+    best_before = np.minimum.accumulate(np.concatenate([[np.inf], points[:, 1]]))[:-1]
+    front[known] = (points[:, 1] < best_before)[which.ravel()]
+    return front
+
+
+def metric_of(table: pd.DataFrame) -> str:
+    return "rmsre" if "rmsre_high" in table else "rmse"
+
+
+def split_columns(table: pd.DataFrame) -> list[str]:
+    """The columns by which a table's options were split."""
+    return list(table.columns[: table.columns.get_loc("method")])

@@ -1,0 +1,1 @@
+"""The report: what a cube holds, in words, figures and tables."""
