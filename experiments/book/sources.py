@@ -91,8 +91,8 @@ def _sort_columns(found: Source, originals: list[Any], reading: Reading, problem
         name = None if is_declared else term_named(column.name)
         if name in found.terms:
             problems.about_table(
-                f"the columns {quoted(found.terms[name].name)} and {quoted(column.name)} both give the {name}; "
-                f"remove one, or keep it as a label with {option_hint('labels', column.name)}"
+                f"the columns {quoted(found.terms[name].name)} and {quoted(column.name)} both give the "
+                f"{name}; remove one, or keep it as a label with {option_hint('labels', column.name)}"
             )
         elif name:
             found.terms[name], needed = column, position
@@ -106,7 +106,7 @@ def _sort_columns(found: Source, originals: list[Any], reading: Reading, problem
         if name := resembled_term(column.name, column.sample(), absent):
             problems.about_table(
                 f"the column {quoted(column.name)} is not a contract column; did you mean {name!r} "
-                f"({TERMS[name].expected})? If it is a label, say so with {option_hint('labels', column.name)}"
+                f"({TERMS[name].expected})? Keep it as a label with {option_hint('labels', column.name)}"
             )
 
 

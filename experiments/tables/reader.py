@@ -93,7 +93,8 @@ def _from_sheets(sheets: list[Sheet], layout: Layout, wanted: str | None, origin
     if others:
         listed = ", ".join(repr(name) for name in [sheet.name, *(other.name for other, _ in others)])
         raise InputError(
-            f"{origin}: the sheets {listed} each hold a table; choose one with {option_hint('sheet', sheet.name)}"
+            f"{origin}: the sheets {listed} each hold a table; "
+            f"choose one with {option_hint('sheet', sheet.name)}"
         )
     where = f"{origin}, sheet {sheet.name!r}" if len(sheets) > 1 else origin
     return read_body(sheet.rows(), header, layout, where, is_text=False)

@@ -1,0 +1,1 @@
+"""Price histories as their publishers export them, and the model parameters that they suggest."""

@@ -1,0 +1,178 @@
+"""The commands that need no cluster and no store: price and calibrate."""
+
+import json
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar, get_args
+
+import click
+
+from optsweep._cli.output import format_option, note, print_table, printable
+from optsweep.experiments.book.columns import TERMS
+from optsweep.experiments.errors import InputError
+from optsweep.experiments.tables.reading import DateOrder, DecimalMark, Reading
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from optsweep.experiments.history.calibration import Calibration
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_COLUMNS = {"multiple": True, "metavar": "COLUMN"}
+_READING_FLAGS: dict[str, dict[str, Any]] = {
+    "encoding": {"metavar": "NAME", "help": "The file's code page, such as cp1251."},
+    "decimal": {"type": click.Choice(get_args(DecimalMark)), "help": "The file's decimal mark."},
+    "sheet": {"metavar": "NAME", "help": "The workbook's sheet."},
+    "date_order": {"type": click.Choice(get_args(DateOrder)), "help": "The order in a date like 03/04/2020."},
+    "percent": _COLUMNS | {"help": "A column in which 20 means 20%. Repeatable."},
+    "fractions": _COLUMNS | {"help": "A column in which 20 really means 2000%. Repeatable."},
+    "labels": _COLUMNS | {"help": "A label that looks like a contract column. Repeatable."},
+}
+_TERM_FLAGS: dict[str, dict[str, Any]] = {
+    "id": {"metavar": "TEXT", "help": "A name for a single option."}
+} | {
+    name: {"metavar": "WORD" if term.words else "NUMBER", "help": f"{term.about}: {term.expected}."}
+    for name, term in TERMS.items()
+}
+
+
+def _flags(described: dict[str, dict[str, Any]], names: Iterable[str]) -> Callable[[F], F]:
+    def decorate(command: F) -> F:
+        for name in reversed(list(names)):
+            command = click.option(f"--{name.replace('_', '-')}", name, **described[name])(command)
+        return command
+
+    return decorate
+
+
+def _reading(flags: dict[str, Any]) -> Reading:
+    return Reading.of({name: value for name, value in flags.items() if name in _READING_FLAGS and value})
+
+
+def _pairs(flag: str, given: Iterable[str], shape: str) -> dict[str, str]:
+    pairs: dict[str, str] = {}
+    for text in given:
+        key, _, value = (part.strip() for part in text.rpartition("="))
+        if not key:
+            raise InputError(f"{flag} takes {shape}, not {text!r}")
+        if key in pairs:
+            raise InputError(f"{flag} gives {key!r} twice")
+        pairs[key] = value
+    return pairs
+
+
+@click.command()
+@click.argument("file", required=False, type=click.Path(path_type=Path))
+@click.option(
+    "--method", default="reference", show_default=True, metavar="NAME", help="See `optsweep methods`."
+)
+@click.option(
+    "--set", "settings", multiple=True, metavar="KEY=VALUE", help="A setting of the method. Repeatable."
+)
+@click.option("--seed", type=int, default=0, show_default=True, help="Seeds a simulation.")
+@format_option
+@_flags(_TERM_FLAGS, _TERM_FLAGS)
+@_flags(_READING_FLAGS, ("encoding", "decimal", "sheet", "percent", "fractions", "labels"))
+def price(
+    file: Path | None, method: str, settings: tuple[str, ...], seed: int, output_format: str, **flags: Any
+) -> None:
+    """Price the options in a file, or one given by flags.
+
+    FILE is CSV, TSV, Excel or Parquet. With a file, a contract flag sets that column for every option.
+
+    \b
+    optsweep price --right put --spot 100 --strike 105 --rate 5% --volatility 20% --maturity 1
+    optsweep price book.csv --exercise american --method binomial --set steps=500
+    """
+    overrides = {name: flags[name] for name in _TERM_FLAGS if flags[name] is not None}
+    if file is None and not overrides:
+        raise click.UsageError("Give a FILE of options, or one option by flags such as --spot and --strike.")
+
+    from optsweep.experiments.book.load import load_options
+    from optsweep.experiments.pricing import price_book
+    from optsweep.experiments.settings import find_method, make_settings
+
+    pricer = find_method(method)
+    checked = make_settings(pricer, _pairs("--set", settings, "KEY=VALUE"), from_text=True)
+    origin = None if file else "command line"
+    book = load_options(file or {}, overrides=overrides, reading=_reading(flags), origin=origin)
+    result = price_book(book, pricer, checked, seed)
+    print_table(_columns_in_use(result) if output_format == "table" else result, output_format, digits=8)
+    counts = result["status"].value_counts().drop("ok", errors="ignore")
+    if len(counts):
+        kinds = ", ".join(f"{count:,} {status}" for status, count in counts.items())
+        note(f"No price for {counts.sum():,} of {len(result):,} options ({kinds}); `reason` says why.")
+    if "failed" in counts:
+        raise click.exceptions.Exit(1)
+
+
+def _columns_in_use(result: "pd.DataFrame") -> "pd.DataFrame":
+    unused = [name for name, cells in result.items() if name != "price" and _is_blank(cells)]
+    if not ((result["product"] == "asian") & result["dates"].notna()).any():
+        unused.append("includes_spot")
+    return result.drop(columns=unused)
+
+
+def _is_blank(cells: "pd.Series") -> bool:
+    return bool((cells.isna() | cells.isin([""])).all())
+
+
+@click.command()
+@click.argument("history", type=click.Path(path_type=Path))
+@click.option("--column", metavar="NAME", help="The column of prices.")
+@click.option(
+    "--blend", multiple=True, metavar="NAME=WEIGHT", help="A column of a weighted average. Repeatable."
+)
+@click.option("--from", "start", metavar="DATE", help="The first day, as 2020-03-31, 2020-03 or 2020.")
+@click.option("--to", "end", metavar="DATE", help="The last day.")
+@click.option("--resample", type=click.Choice(["weekly", "monthly"]), help="Keep each period's last price.")
+@click.option("--scale", type=float, default=1.0, help="Multiply the prices, to change their unit.")
+@format_option
+@_flags(_READING_FLAGS, ("encoding", "decimal", "sheet", "date_order"))
+def calibrate(history: Path, blend: tuple[str, ...], output_format: str, **flags: Any) -> None:
+    """Estimate volatility and drift from a price history.
+
+    HISTORY is CSV, TSV, Excel or Parquet, with a column of dates and one of prices.
+    """
+    from optsweep.experiments.history import calibration
+
+    try:
+        weights = {name: float(text) for name, text in _pairs("--blend", blend, "NAME=WEIGHT").items()}
+    except ValueError:
+        raise InputError(
+            f"--blend takes each NAME=WEIGHT once, as in Brent=0.7, not {' '.join(blend)!r}"
+        ) from None
+    options = {name: value for name, value in flags.items() if name not in _READING_FLAGS}
+    result = calibration.calibrate(history, blend=weights, reading=_reading(flags), **options)
+    if output_format == "json":
+        click.echo(json.dumps(dict(result), indent=2))
+    elif output_format == "csv":
+        import pandas as pd
+
+        print_table(pd.json_normalize(dict(result) | {"notes": " ".join(result.notes)}, sep="_"), "csv")
+    else:
+        _print_calibration(result)
+    for remark in result.notes:
+        note(printable(f"Note: {remark}"))
+
+
+def _print_calibration(result: "Calibration") -> None:
+    lines = {
+        name: result[name]
+        for name in ("column", "observations", "first_date", "last_date", "periods_per_year")
+    }
+    lines |= {
+        "last_price": f"{result.last_price:.10g}",
+        "volatility": f"{result.volatility:.6f}  "
+        f"(95% interval {result.volatility_low:.4f} to {result.volatility_high:.4f})",
+        "drift": f"{result.drift:.6f}  (standard error {result.drift_stderr:.4f})",
+    }
+    if result.dickey_fuller is not None:
+        critical = ", ".join(
+            f"{level} {value:.2f}" for level, value in result.dickey_fuller_critical_values.items()
+        )
+        lines["dickey_fuller"] = f"{result.dickey_fuller:.4f}  (critical values: {critical})"
+    for name, value in lines.items():
+        click.echo(printable(f"{name:<18}{value}"))
+    click.echo(f"\n{result.verdict}")
