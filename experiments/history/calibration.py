@@ -69,13 +69,13 @@ def calibrate(
     resample: Literal["weekly", "monthly"] | None = None,
     scale: float = 1.0,
     blend: Mapping[str, float] | None = None,
-    reading: Reading | Mapping[str, Any] | None = None,
+    **reading: Any,
 ) -> Calibration:
     """Estimate volatility and drift from a file, a Series or a DataFrame of dated prices.
 
     `column` names the prices, or `blend` maps several columns to their weights in an average. `start` and
     `end` are inclusive. `resample` keeps the last price of each week or month, `scale` multiplies the prices,
-    and `reading` settles what a file leaves open, as in `{"date_order": "dmy"}`.
+    and the reading options `encoding`, `decimal`, `sheet` and `date_order` settle what a file leaves open.
     """
     if resample not in (None, "weekly", "monthly"):
         raise InputError(f"resample cannot be {resample!r}; expected weekly or monthly")

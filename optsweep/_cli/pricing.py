@@ -46,10 +46,6 @@ def _flags(described: dict[str, dict[str, Any]], names: Iterable[str]) -> Callab
     return decorate
 
 
-def _reading(flags: dict[str, Any]) -> Reading:
-    return Reading.of({name: value for name, value in flags.items() if name in _READING_FLAGS and value})
-
-
 def _pairs(flag: str, given: Iterable[str], shape: str) -> dict[str, str]:
     pairs: dict[str, str] = {}
     for text in given:
@@ -95,8 +91,9 @@ def price(
 
     pricer = find_method(method)
     checked = make_settings(pricer, _pairs("--set", settings, "KEY=VALUE"), from_text=True)
+    reading = Reading.of({name: value for name, value in flags.items() if name in _READING_FLAGS})
     origin = None if file else "command line"
-    book = load_options(file or {}, overrides=overrides, reading=_reading(flags), origin=origin)
+    book = load_options(file or {}, overrides=overrides, reading=reading, origin=origin)
     result = price_book(book, pricer, checked, seed)
     print_table(_columns_in_use(result) if output_format == "table" else result, output_format, digits=8)
     counts = result["status"].value_counts().drop("ok", errors="ignore")
@@ -143,8 +140,7 @@ def calibrate(history: Path, blend: tuple[str, ...], output_format: str, **flags
         raise InputError(
             f"--blend takes each NAME=WEIGHT once, as in Brent=0.7, not {' '.join(blend)!r}"
         ) from None
-    options = {name: value for name, value in flags.items() if name not in _READING_FLAGS}
-    result = calibration.calibrate(history, blend=weights, reading=_reading(flags), **options)
+    result = calibration.calibrate(history, blend=weights, **flags)
     if output_format == "json":
         click.echo(json.dumps(dict(result), indent=2))
     elif output_format == "csv":
