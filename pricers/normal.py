@@ -2,10 +2,18 @@
 
 import math
 
+from numpy.polynomial import chebyshev
+from scipy.special import erfcx
+
 from optsweep.pricers.jit import inlined
+from optsweep.pricers.vector_math import exp
 
 _ROOT_HALF = math.sqrt(0.5)
 _PEAK = 1 / math.sqrt(2 * math.pi)
+
+# N(-x) exp(x^2 / 2) (x + 4) is smooth in t = (x - 4) / (x + 4), which maps the half line to [-1, 1).
+_TAIL_FIT = chebyshev.chebinterpolate(lambda t: erfcx(_ROOT_HALF * 4 * (1 + t) / (1 - t)) * 4 / (1 - t), 17)
+_TAIL = chebyshev.cheb2poly(_TAIL_FIT)[::-1].copy()
 
 
 @inlined
@@ -16,6 +24,17 @@ def normal_pdf(x: float) -> float:
 @inlined
 def normal_cdf(x: float) -> float:
     return 0.5 * math.erfc(-_ROOT_HALF * x)
+
+
+@inlined
+def vector_normal_cdf(x: float) -> float:
+    """N(x) to twelve digits, in the tails too, and without library calls so that a loop can vectorise."""
+    reciprocal = 1 / (abs(x) + 4)
+    t, odd, even = 1 - 8 * reciprocal, _TAIL[0], _TAIL[1]
+    for power in range(2, len(_TAIL), 2):
+        odd, even = odd * (t * t) + _TAIL[power], even * (t * t) + _TAIL[power + 1]
+    tail = (odd * t + even) * reciprocal * exp(-0.5 * x * x)
+    return tail if x < 0 else 1 - tail
 
 
 @inlined

@@ -45,7 +45,7 @@ def barrier_option(
 
 @inlined
 def _hindsight(side: float, strike: float, growth: float, deviation: float) -> float:
-    """What the maximum (`side` +1) or minimum (-1) pays beyond the final price, for a strike not yet passed."""
+    """What the maximum (`side` +1) or minimum (-1) adds to a vanilla whose strike is not yet passed."""
     u, c = growth / deviation, deviation / 2 - math.log(strike) / deviation
     if abs(u) * (1 + abs(c)) > 1e-3:
         reflected = weighted_normal_cdf(-2 * u * c, side * (c - u))

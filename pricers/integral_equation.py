@@ -1,0 +1,54 @@
+"""The method `integral_equation`: American vanillas by Andersen, Lake and Offengenden (2016)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from optsweep.pricers.arrays import Flags, Seeds
+from optsweep.pricers.certain import is_certain, or_certain
+from optsweep.pricers.closed_form.method import european_vanilla
+from optsweep.pricers.contracts import AMERICAN, VANILLA, Contracts
+from optsweep.pricers.exercise_boundary import LANES, american_puts, points_per_node
+from optsweep.pricers.method import Method, setting
+from optsweep.pricers.prices import Prices
+from optsweep.pricers.unit_puts import UnitPuts
+
+
+@dataclass(frozen=True)
+class IntegralEquationSettings:
+    nodes: int = setting(12, "times at which the exercise boundary is solved for", low=2, high=128)
+    iterations: int = setting(10, "fixed-point sweeps over the boundary", low=1, high=1000)
+
+
+def _price(contracts: Contracts, settings: IntegralEquationSettings, seeds: Seeds) -> Prices:
+    puts = UnitPuts.of(contracts)
+    values = american_puts(puts, settings.nodes, settings.iterations)
+    return Prices.of(np.where(puts.always_held, european_vanilla(contracts), values))
+
+
+def _declines(c: Contracts, settings: IntegralEquationSettings) -> dict[str, Flags]:
+    american_vanilla = (c.product == VANILLA) & (c.exercise == AMERICAN)
+    return {
+        "the integral equation prices only American vanillas": ~american_vanilla,
+        "with this negative rate and dividend there are two exercise boundaries, and the integral equation "
+        "has one; use reference, binomial or finite_difference": UnitPuts.of(c).two_boundaries
+        & ~is_certain(c),
+    }
+
+
+def _cost(contracts: Contracts, settings: IntegralEquationSettings) -> float:
+    nodes = settings.nodes
+    points = nodes * (settings.iterations * (points_per_node(nodes) + 1) + 3)
+    return 2e-7 + points * (5e-9 + 1e-10 * nodes)
+
+
+INTEGRAL_EQUATION = Method(
+    name="integral_equation",
+    summary="American vanillas from the integral equation of the exercise boundary",
+    settings=IntegralEquationSettings,
+    price=or_certain(_price),
+    declines=_declines,
+    cost=_cost,
+    memory=lambda contracts, settings: 24.0 * settings.nodes**3,
+    lanes=LANES,
+)

@@ -1,0 +1,1 @@
+"""Backward induction over the dates of a contract, with Gaussian transitions."""

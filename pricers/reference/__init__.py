@@ -1,0 +1,1 @@
+"""The true price of every contract, with an estimate of its error."""
