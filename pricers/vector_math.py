@@ -25,12 +25,19 @@ _EXP: Final = (
     0.00019841269863053618, 0.0013888888917213717, 0.008333333333330062, 0.04166666666662413,
     0.16666666666666669, 0.5000000000000001, 1.0, 1.0,
 )  # fmt: skip
+_COSH: Final = _EXP[1::2]
+_SINH: Final = _EXP[::2]
 # 2 atanh(s) / s in powers of s^2, for |s| <= 3 - 2 sqrt(2)
 _ATANH: Final = (
     0.14616585424888623, 0.15331710618210773, 0.18182889455674947, 0.22222211130259878,
     0.2857142862600327, 0.39999999999899444, 0.666666666666667, 2.0,
 )  # fmt: skip
-# inverse_normal(p) / (2p - 1) as a ratio of polynomials in w = -ln(4p(1 - p)), for w <= 37
+# sin(2 pi t) / t in powers of t^2, for |t| <= 1/4
+_SINE: Final = (
+    0.10089695501646812, -0.7177337921413454, 3.8199280942271643, -15.0946416761179,
+    42.058693925428685, -76.70585975282492, 81.60524927607362, -41.341702240399755, 6.283185307179586,
+)  # fmt: skip
+# The normal quantile over (2p - 1), as a ratio of polynomials in w = -ln(4p(1 - p)), for w <= 37
 _QUANTILE_ABOVE: Final = (
     2.0025458063074508e-14, 5.906180473871225e-12, 3.101569144671672e-10, 9.162228201287534e-09,
     1.943363109713008e-07, 3.2765471051152037e-06, 4.3853150246652124e-05, 0.0004644758608679086,
@@ -64,11 +71,16 @@ def _polynomial(x: float, coefficients: tuple[float, ...]) -> float:
 
 
 @inlined
-def _split_exp(x: float) -> tuple[float, int]:
-    """m and k with exp(x) = m 2^k."""
+def _reduce(x: float) -> tuple[float, int]:
+    """The small r and the whole k with exp(x) = exp(r) 2^k."""
     shifted = x * _LOG2_E + _ROUNDER
     k = shifted - _ROUNDER
-    return _polynomial(x - k * _LN2_HIGH - k * _LN2_LOW, _EXP), _bits(shifted) - _ROUNDER_BITS
+    return x - k * _LN2_HIGH - k * _LN2_LOW, _bits(shifted) - _ROUNDER_BITS
+
+
+@inlined
+def _power_of_two(k: int) -> float:
+    return _from_bits((k + 1023) << 52)
 
 
 @inlined
@@ -76,10 +88,20 @@ def exp(x: float) -> float:
     """e^x to two units in the last place. Overflows to infinity, underflows gradually, and keeps NaN."""
     x = 710.0 if x > 710.0 else x
     x = -746.0 if x < -746.0 else x
-    mantissa, k = _split_exp(x)
+    r, k = _reduce(x)
     # In two factors, since 2^k itself may be out of range.
     half = k >> 1
-    return mantissa * _from_bits((half + 1023) << 52) * _from_bits((k - half + 1023) << 52)
+    return _polynomial(r, _EXP) * _power_of_two(half) * _power_of_two(k - half)
+
+
+@inlined
+def exp_both_ways(x: float) -> tuple[float, float]:
+    """e^x and e^-x for the cost of one, to three units in the last place. |x| is capped at 708."""
+    x = 708.0 if x > 708.0 else x
+    x = -708.0 if x < -708.0 else x
+    r, k = _reduce(x)
+    cosh, sinh = _polynomial(r * r, _COSH), r * _polynomial(r * r, _SINH)
+    return (cosh + sinh) * _power_of_two(k), (cosh - sinh) * _power_of_two(-k)
 
 
 @inlined
@@ -103,11 +125,29 @@ def log(x: float) -> float:
 
 
 @inlined
-def inverse_normal(p: float) -> float:
+def log_of_uniform(p: float) -> float:
+    """ln p, quicker for taking it on trust that p is positive, finite and not subnormal."""
+    return _log_scaled(p, 0)
+
+
+@inlined
+def circle_point(turns: float) -> tuple[float, float]:
+    """The cosine and sine of 2 pi `turns`, for |turns| <= 1/2."""
+    across = 0.25 - abs(turns)
+    up = math.copysign(0.25 - abs(across), turns)
+    return across * _polynomial(across * across, _SINE), up * _polynomial(up * up, _SINE)
+
+
+@inlined
+def tail_depth(p: float) -> float:
+    """The variable of Giles, "Approximating the erfinv function", in which the normal quantile is smooth."""
+    return -_log_scaled(p * (1.0 - p), -2)
+
+
+@inlined
+def inverse_normal(p: float, depth: float) -> float:
     """The standard normal quantile to 1e-14 relative, for 2^-54 <= p < 1 only: the range of a uniform draw.
 
-    The change of variable is that of Giles, "Approximating the erfinv function". One rational function then
-    covers the centre and both tails.
+    `depth` is `tail_depth(p)`. Two short loops, one for each, keep the processor busier than one long one.
     """
-    w = -_log_scaled(p * (1.0 - p), -2)
-    return (2.0 * p - 1.0) * _polynomial(w, _QUANTILE_ABOVE) / _polynomial(w, _QUANTILE_BELOW)
+    return (2.0 * p - 1.0) * _polynomial(depth, _QUANTILE_ABOVE) / _polynomial(depth, _QUANTILE_BELOW)

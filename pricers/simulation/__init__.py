@@ -1,0 +1,1 @@
+"""Pricing by simulation: random or quasi-random paths, in blocks that stay in the cache."""

@@ -1,0 +1,72 @@
+"""What kernels need from the processor and Numba does not offer. LLVM supplies each on every target."""
+
+from collections.abc import Callable
+from typing import Any, Final, cast
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from optsweep.pricers.arrays import Floats
+from optsweep.pricers.jit import inlined
+
+BLOCK: Final = 512
+"""Samples worked on at a time: several rows of this length fit in the first-level cache."""
+
+LANES: Final = 8
+"""Doubles in a cache line, and in the widest vector."""
+
+
+def aligned_rows(rows: int, length: int) -> Floats:
+    """Zeros in rows of at least this length, each starting on a cache line, lest every load straddle two."""
+    width = (length // LANES + 2) * LANES
+    memory = np.zeros(rows * width + LANES)
+    start = -memory.ctypes.data // memory.itemsize % LANES
+    return memory[start : start + rows * width].reshape(rows, width)
+
+
+def _instruction(emit: Callable[[Any, Any], Any]) -> Callable[[Any], Any]:
+    def typed(typing_context: Any, word: Any) -> Any:
+        return word(word), lambda context, builder, signature, arguments: emit(builder, arguments[0])
+
+    return cast(Callable[[Any], Any], intrinsic(typed))
+
+
+reverse_bits = _instruction(lambda builder, word: builder.bitreverse(word))
+trailing_zeros = _instruction(lambda builder, word: builder.cttz(word, cgutils.false_bit))
+
+
+def _compress(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    tests, source, target, start, end = arguments
+    vector = ir.VectorType(ir.DoubleType(), LANES)
+
+    def address(position: int, array: Any, index: Any) -> Any:
+        data = context.make_array(signature.args[position])(context, builder, array).data
+        return builder.bitcast(builder.gep(data, [index]), vector.as_pointer())
+
+    kept = builder.fcmp_ordered(">", builder.load(address(0, tests, start), align=8), vector(None))
+    function_type = ir.FunctionType(vector, [vector, kept.type, vector])
+    name = f"llvm.experimental.vector.compress.v{LANES}f64"
+    compress = cgutils.get_or_insert_function(builder.module, function_type, name)
+    packed = builder.call(compress, [builder.load(address(1, source, start), align=8), kept, vector(None)])
+    builder.store(packed, address(2, target, end), align=8)
+    return builder.add(end, builder.ctpop(builder.zext(builder.bitcast(kept, ir.IntType(LANES)), end.type)))
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _append_vector(typing_context: Any, tests: Any, source: Any, target: Any, start: Any, end: Any) -> Any:
+    return types.intp(tests, source, target, types.intp, types.intp), _compress
+
+
+@inlined
+def append_where_positive(tests: Floats, source: Floats, target: Floats, end: int) -> int:
+    """Copy `source[tests > 0]` to `target[end:]` and return the new end, overwriting up to `LANES` beyond it."""
+    whole = len(tests) // LANES * LANES
+    for start in range(0, whole, LANES):
+        end = _append_vector(tests, source, target, start, end)
+    for j in range(whole, len(tests)):
+        target[end] = source[j]
+        end += tests[j] > 0
+    return end

@@ -1,0 +1,178 @@
+"""The exercise decision of Longstaff and Schwartz on one date: regress, compare, exercise.
+
+Least squares is by Householder reflections, a chunk of paths at a time. The normal equations would square the
+condition number, and bases that span one space would then disagree by far more than rounding.
+"""
+
+import math
+from typing import Final, NamedTuple
+
+import numpy as np
+
+from optsweep.pricers.arrays import Floats
+from optsweep.pricers.jit import kernel, summing_kernel
+from optsweep.pricers.simulation.bases import STATE_ROWS, Basis, evaluate
+from optsweep.pricers.simulation.machine import BLOCK, aligned_rows
+
+# Rows of a pool, which has a column per path in the money: the states, what exercise pays now, what holding on
+# turned out to pay (both discounted to today), and the position of that among all the cash flows.
+PRICE, AVERAGE, GAIN, HELD, POSITION = range(5)
+
+# A rule is the centre and scale of each state, then a coefficient per term.
+_CENTRE, _SCALE, _COEFFICIENTS = 0, 2, 4
+
+_PATHS_PER_TERM: Final = 2
+"""With fewer the fit would all but interpolate, and so foresee each path's future."""
+
+_NEGLIGIBLE: Final = 1e-7
+"""A power of standardised states that earlier terms explain to within this adds nothing but rounding."""
+
+
+class Regression(NamedTuple):
+    """A basis and the room to fit it in."""
+
+    basis: Basis
+    pool: Floats
+    states: Floats
+    design: Floats
+    triangle: Floats
+    """R of the QR factors of the terms, with the cash flows as one more column."""
+
+
+def make_regression(basis: Basis, paths: int) -> Regression:
+    columns = len(basis.leading) + 1
+    chunk = aligned_rows(STATE_ROWS + columns, min(paths, BLOCK))
+    pool = aligned_rows(POSITION + 1, paths)
+    return Regression(basis, pool, chunk[:STATE_ROWS], chunk[STATE_ROWS:], np.zeros((columns, columns)))
+
+
+def blank_rules(basis: Basis, count: int) -> Floats:
+    return np.zeros((count, _COEFFICIENTS + len(basis.leading)))
+
+
+@summing_kernel
+def _centre_and_scale(values: Floats) -> tuple[float, float]:
+    origin, total, squares = values[0], 0.0, 0.0
+    for j in range(len(values)):
+        total += values[j] - origin
+        squares += (values[j] - origin) ** 2
+    mean = total / len(values)
+    variance = squares / len(values) - mean * mean
+    return origin + mean, 1 / math.sqrt(variance) if variance > 0 else 0.0
+
+
+@kernel
+def _fill_design(regression: Regression, rule: Floats, terms: int, first: int, count: int) -> None:
+    for state in range(regression.basis.states):
+        raw, scaled = regression.pool[state][first:], regression.states[state]
+        centre, scale = rule[_CENTRE + state], rule[_SCALE + state]
+        for j in range(count):
+            scaled[j] = (raw[j] - centre) * scale
+    evaluate(regression.basis, terms, count, regression.states, regression.design)
+
+
+@summing_kernel
+def _absorb(triangle: Floats, design: Floats, start: int, terms: int, count: int) -> None:
+    """Reflect `count` observations into the triangle, from column `start` on."""
+    for k in range(start, terms):
+        pivot, squares = design[k], 0.0
+        for j in range(count):
+            squares += pivot[j] * pivot[j]
+        if squares < 1e-200:
+            continue
+        norm = math.sqrt(triangle[k, k] ** 2 + squares)
+        head = triangle[k, k] + norm
+        triangle[k, k], scale = norm, 1 / (norm * head)
+        for column in range(k + 1, terms + 1):
+            other, overlap = design[column], 0.0
+            for j in range(count):
+                overlap += pivot[j] * other[j]
+            share = (head * triangle[k, column] + overlap) * scale
+            triangle[k, column] = share * head - triangle[k, column]
+            if k + 1 < terms:
+                for j in range(count):
+                    other[j] -= share * pivot[j]
+
+
+@kernel
+def _drop_redundant(regression: Regression, terms: int, count: int) -> None:
+    """Zero the row of each term that adds nothing, and of its multiples, so that all bases keep one span."""
+    basis, triangle = regression.basis, regression.triangle
+    for k in range(1, terms):
+        orphan = triangle[basis.sources[k, 1], basis.sources[k, 1]] == 0
+        orphan |= triangle[basis.sources[k, 3], basis.sources[k, 3]] == 0
+        if orphan or triangle[k, k] < _NEGLIGIBLE * basis.leading[k] * math.sqrt(count):
+            for column in range(k, terms + 1):
+                regression.design[column, 0], triangle[k, column] = triangle[k, column], 0.0
+            _absorb(triangle, regression.design, k + 1, terms, 1)
+
+
+@kernel
+def _back_substitute(triangle: Floats, terms: int, values: Floats) -> None:
+    for k in range(terms - 1, -1, -1):
+        for column in range(k + 1, terms):
+            values[k] -= triangle[k, column] * values[column]
+        values[k] = values[k] / triangle[k, k] if triangle[k, k] else 0.0
+
+
+@kernel
+def _condition_number(triangle: Floats, terms: int, column: Floats) -> float:
+    """In the Frobenius norm, over the terms kept."""
+    size = inverse_size = 0.0
+    for k in range(terms):
+        if triangle[k, k]:
+            for row in range(k + 1):
+                size += triangle[row, k] ** 2
+                column[row] = row == k
+            _back_substitute(triangle, k + 1, column)
+            for row in range(k + 1):
+                inverse_size += column[row] ** 2
+    return math.sqrt(size * inverse_size)
+
+
+@kernel
+def fit(regression: Regression, count: int, rule: Floats) -> float:
+    """Set `rule` from the pool's `count` paths, and return the condition number, or 0 if they are too few."""
+    basis, pool, _, design, triangle = regression
+    terms, coefficients = min(len(basis.leading), count // _PATHS_PER_TERM), rule[_COEFFICIENTS:]
+    rule.fill(0.0)
+    if terms == 0:
+        coefficients[0] = math.inf
+        return 0.0
+    for state in range(basis.states):
+        rule[_CENTRE + state], rule[_SCALE + state] = _centre_and_scale(pool[state][:count])
+    triangle.fill(0.0)
+    for first in range(0, count, BLOCK):
+        size, held = min(BLOCK, count - first), pool[HELD][first:]
+        _fill_design(regression, rule, terms, first, size)
+        for j in range(size):
+            design[terms, j] = held[j]
+        _absorb(triangle, design, np.int64(0), terms, size)
+    _drop_redundant(regression, terms, count)
+    condition = _condition_number(triangle, terms, coefficients)
+    for k in range(terms):
+        coefficients[k] = triangle[k, terms]
+    _back_substitute(triangle, terms, coefficients)
+    return condition
+
+
+@kernel
+def exercise(regression: Regression, count: int, rule: Floats, cash: Floats) -> None:
+    """Replace the cash flow of each path in the pool that gains more now than `rule` expects from holding."""
+    pool, design, terms = regression.pool, regression.design, len(regression.basis.leading)
+    expected = design[terms]
+    for first in range(0, count, BLOCK):
+        size = min(BLOCK, count - first)
+        _fill_design(regression, rule, terms, first, size)
+        gains, held, positions = pool[GAIN][first:], pool[HELD][first:], pool[POSITION][first:]
+        for j in range(size):
+            expected[j] = rule[_COEFFICIENTS]
+        for term in range(1, terms):
+            coefficient, values = rule[_COEFFICIENTS + term], design[term]
+            for j in range(size):
+                expected[j] += coefficient * values[j]
+        for j in range(size):
+            now, later = gains[j], held[j]
+            expected[j] = now if now > expected[j] else later
+        for j in range(size):
+            cash[np.uint64(np.int64(positions[j]))] = expected[j]
