@@ -150,13 +150,25 @@ def _asians(
                 at = np.rint(low + point * gap) if n else low + point * gap
                 time = at * step if n else at
                 mean = spot[i] * _mean_growth(carry * time, at if n else 0.0, geometric[i], includes_spot[i])
-                gain = spot[i] * math.exp(carry * time) - mean if floating[i] else mean - strike[i]
-                value = math.exp(-rate[i] * time) * sign[i] * gain
+                # Between dates the average stands still, and an American may exercise there too.
+                until = min(time + step, maturity[i]) if n and exercise[i] == AMERICAN else time
+                asset, cash = (spot[i], mean) if floating[i] else (0.0, strike[i] - mean)
+                value = _best_swap(sign[i] * asset, sign[i] * cash, rate[i], dividend[i], time, until)
                 if value > best:
                     best, best_at = value, at
             low, high = max(first, best_at - gap), min(last, best_at + gap)
         values[i] = max(best, 0.0)
     return values
+
+
+@kernel
+def _best_swap(asset: float, cash: float, rate: float, dividend: float, start: float, end: float) -> float:
+    """The most that asset exp(-dividend t) - cash exp(-rate t) is worth for t from `start` to `end`."""
+    turning = math.log(abs(rate * cash / (dividend * asset))) / (rate - dividend)
+    best = -math.inf
+    for time in (start, end, turning if start < turning < end else end):
+        best = max(best, asset * math.exp(-dividend * time) - cash * math.exp(-rate * time))
+    return best
 
 
 @kernel

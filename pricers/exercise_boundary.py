@@ -55,8 +55,7 @@ def _rules(nodes: int) -> Rules:
 
 
 def american_puts(puts: UnitPuts, nodes: int, iterations: int) -> Floats:
-    """Values in money. They have a meaning only for puts with exactly one boundary."""
-    puts = puts.shortened()
+    """Values in money of `shortened` puts. They have a meaning only where there is exactly one boundary."""
     top = np.where(puts.dividend > puts.rate, np.log(puts.rate / puts.dividend), 0.0)
     deepest = np.fmax(np.fmin(top - puts.perpetual_boundary, _DEEPEST), 1e-300)
     return puts.scale * _blocks(*puts[1:], top, deepest, *_rules(nodes), points_per_node(nodes), iterations)

@@ -10,7 +10,7 @@ from optsweep.pricers.closed_form.method import european_vanilla
 from optsweep.pricers.contracts import AMERICAN, VANILLA, Contracts
 from optsweep.pricers.exercise_boundary import LANES, american_puts, points_per_node
 from optsweep.pricers.method import Method, setting
-from optsweep.pricers.prices import Prices
+from optsweep.pricers.prices import UNSTABLE, Prices
 from optsweep.pricers.unit_puts import UnitPuts
 
 
@@ -22,8 +22,15 @@ class IntegralEquationSettings:
 
 def _price(contracts: Contracts, settings: IntegralEquationSettings, seeds: Seeds) -> Prices:
     puts = UnitPuts.of(contracts)
+    held, puts = puts.always_held, puts.shortened()
     values = american_puts(puts, settings.nodes, settings.iterations)
-    return Prices.of(np.where(puts.always_held, european_vanilla(contracts), values))
+    # Past this many e-foldings of discount or drift, the integrals miss their peaks by tens of percent.
+    unresolved = np.abs(puts.rate) + np.abs(puts.dividend) + puts.deviation**2 / 2 > settings.nodes**2 / 3
+    return Prices.of(np.where(held, european_vanilla(contracts), values)).mark(
+        unresolved & ~held,
+        UNSTABLE,
+        "too few nodes for so long a maturity at these rates and this volatility; raise nodes",
+    )
 
 
 def _declines(c: Contracts, settings: IntegralEquationSettings) -> dict[str, Flags]:
@@ -39,7 +46,7 @@ def _declines(c: Contracts, settings: IntegralEquationSettings) -> dict[str, Fla
 def _cost(contracts: Contracts, settings: IntegralEquationSettings) -> float:
     nodes = settings.nodes
     points = nodes * (settings.iterations * (points_per_node(nodes) + 1) + 3)
-    return 2e-7 + points * (5e-9 + 1e-10 * nodes)
+    return 3e-7 + points * (4e-9 + 4e-11 * nodes)
 
 
 INTEGRAL_EQUATION = Method(

@@ -185,7 +185,7 @@ def _bermudan_put(
 def _knock_out_put(
     log_spot: float, low: float, high: float, drift: float, deviation: float, dates: int, nodes: int
 ) -> float:
-    """The expected payoff of a put that lives while the log price is between `low` and `high` on its dates."""
+    """The expected payoff of a put that lives while its log price on the dates is within two bounds."""
     step = deviation / math.sqrt(dates)
     gap = spacing(step, nodes)
     weights = transition(0.0, step / gap, TAIL, 1.0)

@@ -30,7 +30,7 @@ def american_reference(c: Contracts) -> Prices:
     for nodes, iterations in _NODES_AND_ITERATIONS:
         rows = misses(_WANTED) & ~puts.two_boundaries
         if rows.any():
-            finer = american_puts(UnitPuts.of(c[rows]), nodes, iterations)
+            finer = american_puts(UnitPuts.of(c[rows]).shortened(), nodes, iterations)
             error[rows] = np.nan_to_num(2 * np.abs(finer - price[rows]), nan=np.inf)
             price[rows] = finer
     rows = misses(_TOLERATED)
@@ -51,9 +51,15 @@ def bermudan_limit(c: Contracts) -> tuple[Floats, Floats]:
     coarse, middle, fine = 2 * bermudans[1:] - bermudans[:-1]
     # On an almost certain path the best time may fall between the same two dates on every grid.
     between_dates = puts.scale * np.abs(puts.rate * (puts.rate - puts.dividend)) / _DATES[-1] ** 2
-    error = 3 * np.maximum(np.abs(fine - middle), np.abs(middle - coarse) / 2) + between_dates
+    error = 4 * np.maximum(np.abs(fine - middle), np.abs(middle - coarse) / 2) + between_dates
     limit = fine + (fine - middle) / (2**1.5 - 1)
-    return np.maximum(limit, np.maximum(certain_value(c), european_vanilla(c))), error
+    certain = certain_value(c)
+    price = np.maximum(limit, np.maximum(certain, european_vanilla(c)))
+    # By Doob's inequality, chance adds no more than this to the value on the certain path.
+    from_chance = (
+        2 * np.exp(puts.log_spot + np.maximum(-puts.dividend, 0)) * np.sqrt(np.expm1(puts.deviation**2))
+    )
+    return price, np.fmin(error, np.maximum(puts.scale * from_chance, price - certain))
 
 
 def american_cost(c: Contracts) -> Floats:
