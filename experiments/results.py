@@ -11,7 +11,8 @@ import xarray as xr
 from optsweep.experiments.errors import InputError
 from optsweep.storage.format import StoreError, node_name
 from optsweep.storage.location import Location
-from optsweep.storage.reading import open_cube
+from optsweep.storage.reading import cube_attributes, open_cube
+from optsweep.storage.writing import Cube
 
 Results: TypeAlias = xr.DataTree | str | os.PathLike[str]
 
@@ -45,6 +46,14 @@ def as_tree(results: Results) -> xr.DataTree:
         message = "the cube is partial: its run is still going or was stopped, and some cells are pending"
         warnings.warn(message, PartialCubeWarning, stacklevel=3)
     return tree
+
+
+def open_stored(store: str | os.PathLike[str]) -> Cube:
+    """A cube's own arrays, read-only."""
+    with store_errors_as_input():
+        location = Location(store)
+        cube_attributes(location)
+    return Cube(location)
 
 
 def is_partial(tree: xr.DataTree) -> bool:

@@ -9,6 +9,7 @@ import numpy as np
 import pydantic
 
 from optsweep.experiments.errors import InputError, nearest
+from optsweep.pricers.arrays import Flags
 from optsweep.pricers.contracts import Contracts
 from optsweep.pricers.method import AnyMethod
 from optsweep.pricers.registry import UnavailableMethodError, load_method, method_names
@@ -98,16 +99,16 @@ def make_settings(method: AnyMethod, values: Mapping[str, Any], *, from_text: bo
         raise InputError(f"{method.name}: {error}") from None
 
 
-def accepted(method: AnyMethod, contracts: Contracts, settings: Any) -> Contracts:
-    declined = np.zeros(len(contracts), np.bool_)
+def is_accepted(method: AnyMethod, contracts: Contracts, settings: Any) -> Flags:
+    taken = np.ones(len(contracts), np.bool_)
     for rows in method.declines(contracts, settings).values():
-        declined |= rows
-    return contracts[~declined] if declined.any() else contracts
+        taken &= ~rows
+    return taken
 
 
 def check_memory(method: AnyMethod, contracts: Contracts, settings: Any) -> float:
     """The bytes that the most demanding contract needs, refused if past the limit."""
-    contracts = accepted(method, contracts, settings)
+    contracts = contracts[is_accepted(method, contracts, settings)]
     needed = float(np.max(method.memory(contracts, settings))) if len(contracts) else 0.0
     if needed > MOST_TASK_BYTES:
         numbers = {k: v for k, v in dataclasses.asdict(settings).items() if type(v) in (int, float)}

@@ -3,6 +3,7 @@
 The names here are the public interface. Each is imported when first used, so `import optsweep` is instant.
 """
 
+import functools
 import importlib
 from typing import Any
 
@@ -26,7 +27,16 @@ _HOMES = {
 }
 
 
+@functools.cache
+def _installed_version() -> str:
+    from importlib import metadata
+
+    return metadata.version(__name__)
+
+
 def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return _installed_version()
     if name not in _HOMES:
         raise AttributeError(f"module 'optsweep' has no attribute {name!r}")
     return getattr(importlib.import_module(f"optsweep.{_HOMES[name]}"), name)

@@ -45,6 +45,7 @@ REFERENCE_VARIABLES: Final = {
     "reason": ("reference_reason", TEXT),
     "status": ("reference_status", STATUS),
 }
+ROOT_NAMES: Final = ("option", "option_key", *(name for name, _ in REFERENCE_VARIABLES.values()))
 
 _UNSAFE_IN_A_PATH = re.compile(r'[\x00-\x1f\x7f/\\%:*?"<>|]|^[._ ]|[. ]$|^z(?=arr\.json$)')
 

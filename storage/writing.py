@@ -1,7 +1,7 @@
 """Filling a cube, one chunk at a time. Only the process that holds the lock may do so."""
 
 import itertools
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -32,6 +32,11 @@ class Sheet:
         return np.asarray(self.arrays[name][region])
 
 
+def _status_last(names: Iterable[str]) -> list[str]:
+    """A cell counts as done only once its values are in place."""
+    return sorted(names, key=lambda name: name == "status")
+
+
 class Block:
     """One chunk of a sheet in memory, so that many small batches cost one write."""
 
@@ -46,20 +51,37 @@ class Block:
             self._values[name] = self._sheet.read(name, self.region)
         return self._values[name]
 
+    def _cells(self, rows: Array, position: tuple[int, ...]) -> tuple[Any, ...]:
+        """Some options at one position, both counted from the start of the cube, as an index."""
+        return tuple(index - cut.start for index, cut in zip((rows, *position), self.region, strict=True))
+
+    def get(self, name: str, rows: Array, position: tuple[int, ...]) -> Array:
+        return np.asarray(self[name][self._cells(rows, position)])
+
     def put(self, rows: Array, position: tuple[int, ...], values: Mapping[str, Any]) -> None:
-        """Set some options' cells at one position; both count from the start of the cube."""
-        origin = [cut.start for cut in self.region]
-        cells = (
-            rows - origin[0],
-            *(index - start for index, start in zip(position, origin[1:], strict=True)),
-        )
-        for name in values.keys() & self._sheet.arrays.keys():
+        cells = self._cells(rows, position)
+        # In this order, an interrupt cannot leave a status without its values.
+        for name in _status_last(values.keys() & self._sheet.arrays.keys()):
             self[name][cells] = values[name]
             self._changed.add(name)
 
+    def is_damaged(self) -> bool:
+        """Whether some stored chunk cannot be decoded."""
+        try:
+            for name in self._sheet.arrays if self["status"].any() else ():
+                self[name]
+        except (RuntimeError, ValueError):
+            return True
+        return False
+
+    def clear(self) -> None:
+        for name, array in self._sheet.arrays.items():
+            shape = tuple(cut.stop - cut.start for cut in self.region)
+            self._values[name] = np.full(shape, array.fill_value, array.dtype)
+            self._changed.add(name)
+
     def flush(self) -> None:
-        # Status goes last: a cell counts as done only once its values are stored.
-        for name in sorted(self._changed, key=lambda name: name == "status"):
+        for name in _status_last(self._changed):
             self._sheet.arrays[name][self.region] = self._values[name]
         self._changed.clear()
 

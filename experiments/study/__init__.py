@@ -1,0 +1,1 @@
+"""Study files: what they may say, and the options and settings that they stand for."""

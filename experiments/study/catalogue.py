@@ -1,0 +1,10 @@
+"""The built-in studies."""
+
+from pathlib import Path
+
+_FOLDER = Path(__file__).parents[1] / "studies"
+STARTER = Path(__file__).with_name("starter.toml")
+
+
+def built_in_studies() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(_FOLDER.glob("*.toml"))}

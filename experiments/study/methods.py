@@ -1,0 +1,72 @@
+"""A `[[methods]]` entry as a grid of settings."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from optsweep.experiments.errors import InputError, nearest
+from optsweep.experiments.settings import find_method, find_setting, make_settings, settings_of
+from optsweep.experiments.study.axes import Axes, axes_of, shape_of, size_of, values_at
+from optsweep.experiments.study.schema import MethodEntry
+from optsweep.pricers.method import AnyMethod
+
+MOST_SETTINGS = 20_000
+
+
+@dataclass(frozen=True, eq=False)
+class MethodGrid:
+    label: str | None
+    """None for the references, which fill the cube's root and have no `replicate` dimension."""
+    method: AnyMethod
+    axes: Axes
+    stated: list[str]
+    replicates: int
+    settings: dict[tuple[int, ...], Any]
+    """By position along the axes."""
+
+    def __str__(self) -> str:
+        return self.label or "references"
+
+    @property
+    def constants(self) -> dict[str, Any]:
+        swept = {key for axis in self.axes.values() for key in axis}
+        first = dataclasses.asdict(next(iter(self.settings.values())))
+        return {key: value for key, value in first.items() if key not in swept}
+
+    def locate(self, position: tuple[int, ...]) -> tuple[tuple[int, ...], int]:
+        """A position in the cube, after `option`, as a key of `settings` and a replicate."""
+        return ((), 0) if self.label is None else (position[:-1], position[-1])
+
+
+def reference_grid() -> MethodGrid:
+    method = find_method("reference")
+    return MethodGrid(None, method, {}, [], 1, {(): method.settings()})
+
+
+def method_grid(entry: MethodEntry, replicates: int, most_points: int | None) -> MethodGrid:
+    method = find_method(entry.name)
+    stated = entry.model_extra or {}
+    for key in stated.keys() - settings_of(method).keys():
+        valid = [*settings_of(method), *MethodEntry.model_fields]
+        raise InputError(f"{method.name} has no setting {key!r}; {nearest(key, valid)}")
+    axes = {dim: _checked(method, axis, most_points) for dim, axis in axes_of(stated, entry.together).items()}
+    if size_of(axes) > MOST_SETTINGS:
+        raise InputError(f"{size_of(axes):,} settings are past the limit of {MOST_SETTINGS:,} for one entry")
+    constants = {key: value for key, value in stated.items() if not isinstance(value, list)}
+    settings = {
+        at: make_settings(method, constants | values_at(axes, at)) for at in np.ndindex(shape_of(axes))
+    }
+    # The cube's root has a variable named `reference`, and a group cannot share its name.
+    label = entry.label or ("reference_method" if entry.name == "reference" else entry.name)
+    return MethodGrid(label, method, axes, list(constants), replicates if method.stochastic else 1, settings)
+
+
+def _checked(method: AnyMethod, axis: dict[str, list[Any]], most_points: int | None) -> dict[str, list[Any]]:
+    checked = {key: [find_setting(method, key).check(item) for item in items] for key, items in axis.items()}
+    points = list(zip(*checked.values(), strict=True))
+    if len(set(points)) < len(points):
+        raise InputError(f"{' and '.join(axis)} must not repeat a value")
+    is_ladder = any(type(value) in (int, float) for value in points[0])
+    return {key: items[:most_points] for key, items in checked.items()} if is_ladder else checked

@@ -1,0 +1,123 @@
+"""Keeping a cluster fed with a bounded number of tasks, whatever happens to its workers."""
+
+import contextlib
+import queue
+import time
+from collections import deque
+from concurrent.futures import CancelledError
+
+from distributed import Future, KilledWorker
+
+from optsweep.experiments.errors import InputError
+from optsweep.experiments.sweep.batches import Piece
+from optsweep.experiments.sweep.recorder import Recorder
+from optsweep.flows.progress import Progress
+from optsweep.flows.remote import Remote
+
+_TASKS_PER_THREAD = 3
+_TICK_SECONDS = 0.5
+_PATIENCE_SECONDS = 15.0
+
+
+class Dispatcher:
+    """Runs one stage.
+
+    A dying worker takes its queued tasks with it, so all of them are suspects. Suspects run again one at a
+    time, and only a single batch that kills a worker on its own is recorded as failed.
+    """
+
+    def __init__(self, remote: Remote, recorder: Recorder, progress: Progress, most_workers: int = 0) -> None:
+        self._remote, self._recorder, self._progress = remote, recorder, progress
+        self._most_workers = most_workers
+        self._new = recorder.pieces()
+        self._returned: deque[Piece] = deque()
+        self._suspects: deque[Piece] = deque()
+        self._on_trial: Piece | None = None
+        self._flying: dict[Future, Piece] = {}
+        self._landed: queue.SimpleQueue[Future] = queue.SimpleQueue()
+        self._threads: dict[str, int] = {}
+        self._unfit: dict[str, str] = {}
+        self._ticked = self._staffed = 0.0
+
+    def run(self) -> None:
+        self._staffed = time.monotonic()
+        try:
+            while True:
+                if time.monotonic() - self._ticked > _TICK_SECONDS:
+                    self._tick()
+                self._launch()
+                if not self._flying:
+                    return
+                with contextlib.suppress(queue.Empty):
+                    self._collect(self._landed.get(timeout=_TICK_SECONDS))
+        finally:
+            for future in self._flying:
+                future.release()
+            self._recorder.flush()
+
+    def _tick(self) -> None:
+        self._ticked = time.monotonic()
+        self._recorder.flush_if_due()
+        self._progress.update()
+        if self._remote.client.status != "running":
+            raise ConnectionError("the connection to the Dask scheduler was lost")
+        workers = self._remote.client.nthreads()
+        self._threads = {address: count for address, count in workers.items() if address not in self._unfit}
+        if workers and not self._threads:
+            raise InputError("\n".join(self._unfit[address] for address in workers))
+        if workers:
+            self._staffed = self._ticked
+        elif self._ticked - self._staffed > _PATIENCE_SECONDS:
+            self._progress.note("Waiting for the cluster to have a worker.")
+            self._staffed = float("inf")
+
+    def _launch(self) -> None:
+        if self._suspects and not self._flying:
+            self._on_trial = self._suspects.popleft()
+            self._submit(self._on_trial)
+        if self._suspects or self._on_trial:
+            return
+        # An adaptive cluster grows only if it sees more work than it has workers for.
+        room = _TASKS_PER_THREAD * max(sum(self._threads.values()), self._most_workers, 1)
+        while len(self._flying) < room:
+            piece = self._returned.popleft() if self._returned else next(self._new, None)
+            if piece is None:
+                return
+            self._submit(piece)
+
+    def _submit(self, piece: Piece) -> None:
+        future = self._remote.submit(piece.task, list(self._threads) if self._unfit else None)
+        self._flying[future] = piece
+        future.add_done_callback(self._landed.put)
+
+    def _collect(self, future: Future) -> None:
+        piece = self._flying.pop(future)
+        was_on_trial, self._on_trial = piece is self._on_trial, None
+        try:
+            worker, problem, measured = future.result()
+        except KilledWorker:
+            if not was_on_trial:
+                self._suspects.append(piece)
+            elif len(piece.task.batches) > 1:
+                self._suspects.extend(piece.split())
+            else:
+                self._recorder.record_failure(piece, "the worker process died while pricing this batch")
+        except CancelledError as error:
+            raise ConnectionError(f"the Dask scheduler was lost, or cancelled the work: {error}") from error
+        except Exception as error:
+            self._recorder.record_failure(piece, f"{type(error).__name__}: {error}"[:300])
+        else:
+            if problem:
+                self._set_aside(worker, problem)
+                self._returned.append(piece)
+            else:
+                self._recorder.record(piece, measured, worker)
+        finally:
+            future.release()
+
+    def _set_aside(self, worker: str, problem: str) -> None:
+        """A worker that joins late has missed the check at the start."""
+        if worker not in self._unfit:
+            self._unfit[worker] = self._remote.describe(worker, problem)
+            self._progress.note(f"Warning: {self._unfit[worker]}; it gets no more work.")
+            self._tick()

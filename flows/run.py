@@ -1,0 +1,88 @@
+"""Running a study."""
+
+import contextlib
+import signal
+import threading
+import warnings
+from collections.abc import Iterator
+
+import xarray as xr
+from distributed import Client
+
+from optsweep.experiments.study.load import StudySource, load_study
+from optsweep.flows.server import private_server, quiet_prefect
+from optsweep.flows.stages import Request, StorePath, Sweep, prepared
+from optsweep.storage.reading import open_cube
+
+
+def run(
+    study: StudySource,
+    out: StorePath | None = None,
+    *,
+    client: Client | None = None,
+    tracked: bool = True,
+    quick: bool = False,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    reuse: StorePath | None = None,
+    report: bool = True,
+    progress: bool = True,
+) -> xr.DataTree:
+    """Run a study, or resume it if `out` already holds it, and open the results.
+
+    Args:
+        study: A TOML file, the name of a built-in study, or a mapping with a study's keys.
+        out: The store, as a folder or an fsspec URL. By default NAME.zarr in the working folder.
+        client: A Dask client to use and leave open. Without it, `workers` or `scheduler`, the study's
+            `[cluster]` decides, and by default each core gets a local worker.
+        tracked: Whether to run as a Prefect flow.
+        quick: Whether to run the study's small version.
+        workers: The number of local worker processes.
+        scheduler: The address of a Dask scheduler.
+        reuse: An older store from which to copy every cell that still matches.
+        report: Whether to write the report and the frontier's plot beside the store.
+        progress: Whether to show progress on standard error.
+
+    Raises:
+        InputError: The study, the store or a worker cannot be used. Failed cells only give a warning.
+    """
+    request = Request(
+        out=out,
+        client=client,
+        workers=workers,
+        scheduler=scheduler,
+        reuse=reuse,
+        report=report,
+        progress=progress,
+    )
+    sweep = run_sweep(study, request, quick=quick, tracked=tracked)
+    if sweep.failed:
+        warnings.warn(sweep.failure_message, stacklevel=2)
+    return open_cube(sweep.cube.location)
+
+
+def run_sweep(study: StudySource, request: Request, *, quick: bool, tracked: bool) -> Sweep:
+    with terminate_as_interrupt(), prepared(load_study(study, quick=quick), request) as sweep:
+        if not tracked:
+            sweep.execute()
+            return sweep
+        quiet_prefect()
+        with private_server(meanwhile=sweep.warm_up) as api_url:
+            from optsweep.flows.flow import track
+
+            track(sweep, api_url)
+        return sweep
+
+
+@contextlib.contextmanager
+def terminate_as_interrupt() -> Iterator[None]:
+    """By default SIGTERM ends Python on the spot, with results unwritten."""
+    is_ours_to_set = threading.current_thread() is threading.main_thread()
+    if not is_ours_to_set or signal.getsignal(signal.SIGTERM) != signal.SIG_DFL:
+        yield
+        return
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)

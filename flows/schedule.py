@@ -1,0 +1,108 @@
+"""Serving the flow as a Prefect deployment that runs on a schedule."""
+
+import contextlib
+import json
+import os
+import sys
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import filelock
+import pydantic
+from prefect.client.schemas.schedules import CronSchedule
+from prefect.settings import get_current_settings
+from prefect.types.entrypoint import EntrypointType
+
+from optsweep.experiments.errors import InputError
+from optsweep.experiments.results import store_errors_as_input
+from optsweep.experiments.study.load import load_study
+from optsweep.experiments.sweep.estimate import estimate
+from optsweep.flows.guardian import guarded
+from optsweep.flows.run import terminate_as_interrupt
+from optsweep.flows.server import private_server
+from optsweep.flows.stages import Request
+from optsweep.storage.location import Location
+
+
+def schedule(
+    study: str,
+    request: Request,
+    *,
+    cron: str | None,
+    every: float | None,
+    quick: bool,
+    port: int,
+    say: Callable[[str], None],
+) -> None:
+    """Serve until interrupted. `request.out` is the folder for the stores."""
+    _check_timing(cron, every)
+    loaded = load_study(study, quick=quick)
+    estimate(loaded)
+    with store_errors_as_input():
+        folder = Location(request.out or ".")
+    if folder.fs.isfile(folder.path):
+        raise InputError(f"{folder} is a file, not a folder")
+    name = f"{loaded.file_stem}-{zlib.crc32(folder.address.encode()):08x}"
+    parameters = {
+        "study": str(Path(study).resolve()) if Path(study).is_file() else study,
+        "out": folder.address,
+        "dated": True,
+        "quick": quick,
+        "workers": request.workers,
+        "scheduler": request.scheduler,
+    }
+    with (
+        terminate_as_interrupt(),
+        _sole_server_of(name),
+        private_server(scheduling=True, port=port) as api_url,
+    ):
+        deployment = {"name": name, "cron": cron, "interval": every, "parameters": parameters}
+        if api_url:
+            say(f"Prefect UI: {api_url.removesuffix('/api')}")
+        else:
+            # Other machines may serve it too. A private server would forget, if killed, to free the slot.
+            deployment["global_limit"] = 1
+        say(f"Serving the deployment optsweep/{name}, with stores in {folder}. Ctrl-C stops it.")
+        environment = os.environ | ({"PREFECT_API_URL": api_url} if api_url else {})
+        with guarded(["-m", __name__, json.dumps(deployment)], environment) as runner:
+            runner.wait()
+    raise OSError("the Prefect runner has stopped by itself")
+
+
+def _check_timing(cron: str | None, every: float | None) -> None:
+    if (cron is None) == (every is None):
+        raise InputError("give either --cron or --every")
+    if cron is not None:
+        try:
+            CronSchedule(cron=cron)
+        except pydantic.ValidationError:
+            raise InputError(
+                f"{cron!r} is not a cron expression, such as '0 2 * * *' for 02:00 UTC"
+            ) from None
+
+
+def _sole_server_of(name: str) -> contextlib.AbstractContextManager[Any]:
+    home = get_current_settings().home
+    home.mkdir(parents=True, exist_ok=True)
+    try:
+        return filelock.FileLock(home / f"optsweep-{name}.lock").acquire(timeout=0)
+    except filelock.Timeout:
+        raise InputError("this study is already scheduled into this folder by another process") from None
+
+
+def _serve(deployment: dict[str, Any]) -> None:
+    from optsweep.flows.flow import sweep
+
+    # The default entry point is a file path, which an installed package does not have.
+    sweep.serve(
+        **deployment, limit=1, print_starting_message=False, entrypoint_type=EntrypointType.MODULE_PATH
+    )
+
+
+if __name__ == "__main__":
+    try:
+        _serve(json.loads(sys.argv[1]))
+    except Exception as error:
+        sys.exit(f"Error: cannot serve the deployment: {error}")

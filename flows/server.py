@@ -1,0 +1,86 @@
+"""A Prefect server on loopback for as long as it is needed, when the user has none.
+
+Prefect's own temporary server would outlive a killed run, and has no scheduler.
+"""
+
+import contextlib
+import http.client
+import os
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+
+import filelock
+
+from optsweep.experiments.errors import InputError
+from optsweep.flows.clusters import LOOPBACK
+from optsweep.flows.guardian import guarded
+
+_START_SECONDS = 300.0
+
+
+def quiet_prefect() -> None:
+    """A program that imported Prefect itself has made its own choice."""
+    if "prefect" not in sys.modules:
+        os.environ.setdefault("PREFECT_LOGGING_LEVEL", "CRITICAL")
+
+
+def free_port(wanted: int = 0) -> int:
+    with socket.create_server((LOOPBACK, wanted)) as probe:
+        return int(probe.getsockname()[1])
+
+
+@contextlib.contextmanager
+def private_server(
+    *, scheduling: bool = False, port: int = 0, meanwhile: Callable[[], None] = lambda: None
+) -> Iterator[str | None]:
+    """Yield the address of a new server's API, or None if Prefect already has one to use."""
+    from prefect.context import FlowRunContext
+    from prefect.settings import get_current_settings
+
+    settings = get_current_settings()
+    if settings.api.url or FlowRunContext.get():
+        yield None
+        return
+    try:
+        port = free_port(port)
+    except OSError as error:
+        raise InputError(f"cannot listen on port {port}: {error.strerror}") from error
+    api_url = f"http://{LOOPBACK}:{port}/api"
+    flag = str(scheduling).lower()
+    environment = os.environ | {
+        "PREFECT_API_URL": api_url,
+        "PREFECT_SERVER_UI_ENABLED": flag,
+        "PREFECT_SERVER_SERVICES_SCHEDULER_ENABLED": flag,
+        "PREFECT_SERVER_SERVICES_LATE_RUNS_ENABLED": flag,
+        "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
+    }
+    command = ["-m", "prefect", "--no-prompt", "server", "start", "--host", LOOPBACK, "--port", str(port)]
+    settings.home.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryFile() as log, contextlib.ExitStack() as stack:
+        # Two servers that start at once race to create the database.
+        with filelock.FileLock(settings.home / "optsweep-server.lock"):
+            server = stack.enter_context(guarded(command, environment, log))
+            meanwhile()
+            if not _comes_up(server, port):
+                log.seek(0)
+                raise OSError(
+                    "the Prefect server did not start (a run can do without it: --untracked). It said:\n"
+                    + log.read()[-2000:].decode(errors="replace")
+                )
+        yield api_url
+
+
+def _comes_up(server: "subprocess.Popen[bytes]", port: int) -> bool:
+    deadline = time.monotonic() + _START_SECONDS
+    while server.poll() is None and time.monotonic() < deadline:
+        connection = http.client.HTTPConnection(LOOPBACK, port, timeout=5)
+        with contextlib.closing(connection), contextlib.suppress(OSError, http.client.HTTPException):
+            connection.request("GET", "/api/health")
+            if connection.getresponse().status == http.HTTPStatus.OK:
+                return True
+        time.sleep(0.1)
+    return False

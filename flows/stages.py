@@ -1,0 +1,162 @@
+"""The stages of a sweep, as plain calls. A Prefect flow wraps each in a task; an untracked run does not."""
+
+import contextlib
+import os
+import sys
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+from distributed import Client, Future
+
+from optsweep.experiments.errors import InputError
+from optsweep.experiments.results import open_stored, store_errors_as_input
+from optsweep.experiments.study.load import Study
+from optsweep.experiments.study.methods import MethodGrid
+from optsweep.experiments.study.schema import Cluster
+from optsweep.experiments.sweep.batches import task_of
+from optsweep.experiments.sweep.estimate import Estimate, estimate
+from optsweep.experiments.sweep.measure import Batch
+from optsweep.experiments.sweep.recorder import Recorder, Tally
+from optsweep.experiments.sweep.reuse import reuse
+from optsweep.experiments.sweep.store import claimed, now
+from optsweep.flows.clusters import connect
+from optsweep.flows.dispatch import Dispatcher
+from optsweep.flows.progress import Progress
+from optsweep.flows.remote import Remote
+from optsweep.storage.location import Location
+from optsweep.storage.reading import open_cube
+from optsweep.storage.writing import Cube
+
+Stage = Callable[[], None]
+StorePath = str | os.PathLike[str]
+
+PLOT_SUFFIX = ".frontier.png"
+REPORT_SUFFIX = ".report.html"
+_WARM_UP_SECONDS = 0.05
+
+
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    """How to run a study, apart from the study itself."""
+
+    out: StorePath | None = None
+    client: Client | None = None
+    workers: int | None = None
+    scheduler: str | None = None
+    reuse: StorePath | None = None
+    report: bool = True
+    progress: bool = True
+
+    def __post_init__(self) -> None:
+        given = [name for name in ("client", "workers", "scheduler") if getattr(self, name) is not None]
+        if len(given) > 1:
+            raise InputError(f"give {' or '.join(given)}, not both")
+        if self.workers is not None and not (isinstance(self.workers, int) and self.workers >= 1):
+            raise InputError(f"workers must be a whole number from 1, not {self.workers!r}")
+
+
+@dataclass
+class Sweep:
+    study: Study
+    request: Request
+    cube: Cube
+    estimates: dict[MethodGrid, Estimate]
+    old: Cube | None
+    resources: contextlib.ExitStack
+    tallies: list[Tally] = field(default_factory=list)
+    frontier: pd.DataFrame | None = None
+    _remote: Remote | None = None
+    _warming: list[Future] = field(default_factory=list)
+
+    @property
+    def failed(self) -> int:
+        """Every failed cell is tried again by each run, so this run's failures are all that there are."""
+        return sum(tally.failed for tally in self.tallies)
+
+    @property
+    def failure_message(self) -> str:
+        store = self.cube.location
+        return f"{self.failed:,} cells failed; `optsweep status {store}` says why, and running again retries them"
+
+    @property
+    def _cluster(self) -> Cluster:
+        return Cluster(workers=self.request.workers) if self.request.workers else self.study.file.cluster
+
+    def remote(self) -> Remote:
+        """Connected on first use: a finished store needs no cluster."""
+        if self._remote is None:
+            client = self.request.client or self.resources.enter_context(
+                connect(self._cluster, self.request.scheduler)
+            )
+            self._remote = Remote(client, self.study)
+            self._remote.check_workers()
+        return self._remote
+
+    def warm_up(self) -> None:
+        """Have workers compile each method on one cheap cell, without waiting for them."""
+        for grid, cost in self.estimates.items():
+            at = min(cost.seconds, key=cost.seconds.__getitem__)
+            if cost.seconds[at] < _WARM_UP_SECONDS and not self.cube.attributes["finished"]:
+                batch = Batch(np.zeros(1, np.int64), at, vars(grid.settings[at]), 0)
+                self._warming.append(self.remote().submit(task_of(self.study, grid, [batch])))
+
+    def execute(self, wrap: Callable[[Stage], Stage] = lambda stage: stage) -> None:
+        for stage in (self.plan, self.references, self.price, self.reduce, self.report):
+            wrap(stage)()
+
+    def plan(self) -> None:
+        """Take what an older store can give."""
+        if self.old is not None:
+            self._say(f"Reused {reuse(self.old, self.study, self.cube):,} cells from {self.old.location}")
+
+    def references(self) -> None:
+        self._fill("references", self.study.grids[:1])
+
+    def price(self) -> None:
+        self._fill("prices", self.study.methods)
+        if not self.cube.attributes["finished"]:
+            self.cube.update(finished=now())
+
+    def reduce(self) -> None:
+        from optsweep.experiments.analysis.frontier import frontier
+
+        self.resources.close()  # the workers are no longer needed
+        self.frontier = frontier(open_cube(self.cube.location))
+
+    def report(self) -> None:
+        if not self.request.report:
+            return
+        from optsweep.experiments.report.figures import frontier_png
+        from optsweep.experiments.report.page import render
+
+        location, tree = self.cube.location, open_cube(self.cube.location)
+        location.beside(PLOT_SUFFIX).write(frontier_png(tree, frontier=self.frontier))
+        location.beside(REPORT_SUFFIX).write(render(tree, frontier=self.frontier).encode())
+
+    def _fill(self, stage: str, grids: list[MethodGrid]) -> None:
+        recorder = Recorder(self.study, self.cube, {grid: self.estimates[grid] for grid in grids})
+        self.tallies.append(recorder.tally)
+        if not recorder.tally.cells:
+            self._say(f"{stage}: nothing left to compute")
+            return
+        remote = self.remote()
+        self.cube.update(finished=None)
+        with Progress(stage, recorder.tally, shown=self.request.progress) as progress:
+            Dispatcher(remote, recorder, progress, self._cluster.maximum or 0).run()
+
+    def _say(self, message: str) -> None:
+        if self.request.progress:
+            print(message, file=sys.stderr)
+
+
+@contextlib.contextmanager
+def prepared(study: Study, request: Request) -> Iterator[Sweep]:
+    """Check all that can be checked, and hold the store."""
+    estimates = estimate(study)
+    old = None if request.reuse is None else open_stored(request.reuse)
+    with store_errors_as_input():
+        location = Location(f"{study.file_stem}.zarr" if request.out is None else request.out)
+    with claimed(study, location) as cube, contextlib.ExitStack() as resources:
+        yield Sweep(study, request, cube, estimates, old, resources)
