@@ -2,13 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Final, Literal, NamedTuple, TypeAlias
+from typing import Final, Literal, NamedTuple
 
 import numpy as np
 
 from optsweep.pricers.arrays import Flags, Floats, Ints, Seeds
 from optsweep.pricers.binomial.rollback import REACH, Lattice, roll_back, window_tilt
-from optsweep.pricers.binomial.trees import TREES, Move, Step, Tree, TreeName
+from optsweep.pricers.binomial.trees import TREES, Move, Step, Tree
 from optsweep.pricers.certain import or_certain
 from optsweep.pricers.closed_form.method import CLOSED_FORM
 from optsweep.pricers.contracts import EUROPEAN, Contracts
@@ -26,13 +26,11 @@ from optsweep.pricers.lattice.unit_puts import (
 from optsweep.pricers.method import Method, NoSettings, setting
 from optsweep.pricers.prices import UNSTABLE, Prices
 
-RefinementName: TypeAlias = Literal["none", "average", "bbs", "bbsr", "control_variate"]
-
 _BAD_PROBABILITY = (
     "the tree's probability is outside [0, 1], as the drift outruns the volatility: "
     "use more steps or another tree"
 )
-_LOST_FORWARD = "the steps are so long that the tree misses the forward price by over 10%: use more steps"
+_LOST_FORWARD = "the steps are so long that the tree misses the forward price by over 5%: use more steps"
 
 
 @dataclass(frozen=True)
@@ -43,8 +41,12 @@ class BinomialSettings:
         low=1,
         high=1_000_000,
     )
-    tree: TreeName = setting("crr", "how the moves and their probabilities are chosen")
-    refine: RefinementName = setting("none", "how the tree's error is reduced")
+    tree: Literal["crr", "jarrow_rudd", "trigeorgis", "tian", "leisen_reimer"] = setting(
+        "crr", "how the moves and their probabilities are chosen"
+    )
+    refine: Literal["none", "average", "bbs", "bbsr", "control_variate"] = setting(
+        "none", "how the tree's error is reduced"
+    )
 
 
 class _Rollbacks:
@@ -58,7 +60,8 @@ class _Rollbacks:
         """The least number of steps per period, from this one up, that suits the tree."""
         if not self.tree.odd_steps:
             return per_period
-        return per_period | periods(self.contracts) % 2
+        # An even number of dates rules out an odd total.
+        return per_period | (periods(self.contracts) % 2)
 
     def value(self, per_period: Ints, *, smooth: bool = False, european: bool = False) -> Floats:
         schedule = Schedule.of(self.contracts, per_period)
@@ -97,7 +100,7 @@ class _Rollbacks:
         self.faults += [
             (_BAD_PROBABILITY, (p < 0) | (p > 1)),
             (OVERFLOW, ~(np.abs(step.log_moneyness) + travel < LARGEST_EXPONENT)),
-            (_LOST_FORWARD, n * np.abs(growth - step.growth) > 0.1),
+            (_LOST_FORWARD, n * np.abs(growth - step.growth) > 0.05),
         ]
 
 
@@ -125,7 +128,7 @@ class _Refinement(NamedTuple):
     work: float  # in plain rollbacks
 
 
-_REFINEMENTS: Final[dict[RefinementName, _Refinement]] = {
+_REFINEMENTS: Final[dict[str, _Refinement]] = {
     "none": _Refinement(_Rollbacks.value, 1),
     "average": _Refinement(_average, 2),
     "bbs": _Refinement(lambda rollbacks, n: rollbacks.value(n, smooth=True), 1.2),
@@ -143,8 +146,8 @@ def _price(contracts: Contracts, settings: BinomialSettings, seeds: Seeds) -> Pr
     return prices
 
 
-def _steps(contracts: Contracts, settings: BinomialSettings) -> Ints:
-    return steps_per_period(contracts, settings.steps) * periods(contracts)
+def _steps(contracts: Contracts, settings: BinomialSettings) -> Floats:
+    return (steps_per_period(contracts, settings.steps) * periods(contracts)).astype(np.float64)
 
 
 def _cost(contracts: Contracts, settings: BinomialSettings) -> Floats:

@@ -11,7 +11,6 @@ from typing import Final, NamedTuple
 import numpy as np
 
 from optsweep.pricers.arrays import Floats, Ints
-from optsweep.pricers.closed_form.vanilla import black_scholes, cash_or_nothing
 from optsweep.pricers.jit import inlined, kernel
 from optsweep.pricers.lattice.lanes import (
     LANES,
@@ -25,6 +24,7 @@ from optsweep.pricers.lattice.lanes import (
     store,
 )
 from optsweep.pricers.lattice.unit_puts import BACKGROUND
+from optsweep.pricers.normal import normal_cdf
 
 REACH: Final = 4.25
 """Half the window in nodes, over the root of the level: 7.5 deviations, and 1 for the rounded tilt."""
@@ -79,23 +79,23 @@ def _pay(values: Floats, lattice: Lattice, block: int, level: int, low: int, hig
 
 @kernel
 def _last_step_exactly(values: Floats, lattice: Lattice, block: int, level: int, low: int, high: int) -> None:
-    """European values one step before maturity (Broadie and Detemple 1996)."""
+    """Black-Scholes values one step before maturity (Broadie and Detemple 1996)."""
+    deviation, rate = load(lattice.deviation, block), load(lattice.rate, block)
     for node in range(low, high + 1):
-        store(values, node, _log_x(lattice, block, level, node))
+        log_forward = _log_x(lattice, block, level, node) + rate - load(lattice.dividend, block)
+        store(values, node, log_forward / deviation)
     for lane in range(LANES):
-        r, q, s = lattice.rate[block, lane], lattice.dividend[block, lane], lattice.deviation[block, lane]
-        digital, ratio = lattice.digital[block, lane] > 0, math.exp(2 * lattice.jump[block, lane])
-        cash, asset = math.exp(-r), math.exp(values[low, lane] - q)
+        s, discount = lattice.deviation[block, lane], math.exp(-lattice.rate[block, lane])
+        forward = 0.0 if lattice.digital[block, lane] else math.exp(values[low, lane] * s)
+        ratio = math.exp(2 * lattice.jump[block, lane])
         for node in range(low, high + 1):
-            log_x = values[node, lane]
-            if abs(log_x + r - q) > s * (_FAR + s):
-                value = (cash if digital else cash - asset) if log_x + r - q < 0 else 0.0
-            elif digital:
-                value = cash_or_nothing(-1.0, math.exp(log_x), 1.0, r, q, s, 1.0)
+            d = values[node, lane]
+            if abs(d) < _FAR + s:
+                value = normal_cdf(s / 2 - d) - forward * normal_cdf(-s / 2 - d)
             else:
-                value = black_scholes(-1.0, math.exp(log_x), 1.0, r, q, s, 1.0)
-            values[node, lane] = value + BACKGROUND
-            asset *= ratio
+                value = 1 - forward if d < 0 else 0.0
+            values[node, lane] = discount * value + BACKGROUND
+            forward *= ratio
 
 
 @inlined

@@ -1,13 +1,11 @@
 """The five trees, each as the move that the log price makes in one step."""
 
 from collections.abc import Callable
-from typing import Final, Literal, NamedTuple, TypeAlias
+from typing import Final, NamedTuple
 
 import numpy as np
 
 from optsweep.pricers.arrays import Floats, Ints
-
-TreeName: TypeAlias = Literal["crr", "jarrow_rudd", "trigeorgis", "tian", "leisen_reimer"]
 
 
 class Step(NamedTuple):
@@ -75,7 +73,7 @@ class Tree(NamedTuple):
     odd_steps: bool = False
 
 
-TREES: Final[dict[TreeName, Tree]] = {
+TREES: Final[dict[str, Tree]] = {
     "crr": Tree(_cox_ross_rubinstein),
     "jarrow_rudd": Tree(_jarrow_rudd),
     "trigeorgis": Tree(_trigeorgis),

@@ -1,7 +1,7 @@
 """The two grids, each as the terms of one equation that the stepper solves."""
 
 from collections.abc import Callable
-from typing import Final, Literal, NamedTuple, TypeAlias
+from typing import Final, NamedTuple
 
 import numpy as np
 from scipy.special import log_ndtr, ndtr
@@ -11,13 +11,12 @@ from optsweep.pricers.contracts import ASSET_OR_NOTHING, CASH_OR_NOTHING, VANILL
 from optsweep.pricers.finite_difference.stepper import Equation
 from optsweep.pricers.lattice.unit_puts import LARGEST_EXPONENT, OVERFLOW, UnitPuts
 
-GridName: TypeAlias = Literal["log", "uniform"]
-
 _REACH = 4.5  # deviations of the final log price, on each side of its mean
 
 _TOO_WIDE = "the nodes are too far apart for this volatility and maturity: use more nodes"
 _TOO_SHORT = "the spot is above the uniform grid, or too near its top: raise s_max or use the log grid"
-_TOO_COARSE = (
+_UNRESOLVED = "the uniform grid has too few nodes where the price moves: use more nodes or the log grid"
+_OSCILLATES = (
     "the uniform grid is too coarse for the drift at this volatility, and oscillates: "
     "use more nodes or the log grid"
 )
@@ -51,9 +50,9 @@ def _log_grid(c: Contracts, nodes: int, s_max: float) -> Grid:
         travel=travel,
         strike_node=-lowest / spacing,
         spot_node=one * middle,
-        digital=1.0 * puts.digital,
+        digital=puts.digital.astype(np.float64),
         cash=one,
-        shares=1.0 * ~puts.digital,
+        shares=one - puts.digital,
         kink=spacing,
     )
     extent = np.abs(puts.log_x) + np.abs(travel) + _REACH * deviation
@@ -63,6 +62,7 @@ def _log_grid(c: Contracts, nodes: int, s_max: float) -> Grid:
 def _uniform_grid(c: Contracts, nodes: int, s_max: float) -> Grid:
     """The textbook grid from 0 to `s_max` strikes. A call's prices are negated, to run from the top down."""
     deviation, growth = c.volatility * np.sqrt(c.maturity), (c.rate - c.dividend) * c.maturity
+    spot = c.spot / c.strike
     spacing, flip, first = s_max / nodes, -c.sign, -nodes * (c.sign > 0.0)
     vanilla, in_cash, zero = c.product == VANILLA, c.product == CASH_OR_NOTHING, np.zeros(len(c))
     equation = Equation(
@@ -77,16 +77,19 @@ def _uniform_grid(c: Contracts, nodes: int, s_max: float) -> Grid:
         price_step=zero + spacing,
         travel=zero,
         strike_node=flip / spacing - first,
-        spot_node=flip * c.spot / c.strike / spacing - first,
-        digital=1.0 * ~vanilla,
+        spot_node=flip * spot / spacing - first,
+        digital=np.where(vanilla, 0.0, 1.0),
         cash=np.where(vanilla, flip, in_cash),
         shares=np.where(c.product == ASSET_OR_NOTHING, c.sign, vanilla),
         kink=zero,
     )
+    within_one_cell = (deviation < spacing / 10) & (np.abs(spot - 1) < 3 * spacing)
+    rises_from_zero = (spot < 3 * spacing) & (np.log(spot) + np.abs(growth) + 3 * deviation > 0)
     faults = {
-        _TOO_SHORT: _top_matters(np.log(c.spot / c.strike), np.log(s_max), growth, deviation),
-        # A weight is negative at the strike, and the drift carries the payoff's kink past a node.
-        _TOO_COARSE: np.abs(growth) > np.maximum(deviation**2 / spacing, spacing),
+        _TOO_SHORT: _top_matters(np.log(spot), np.log(s_max), growth, deviation),
+        # A weight is negative at the strike, and the drift carries the payoff's kink across nodes.
+        _OSCILLATES: np.abs(growth) > np.maximum(deviation**2 / spacing, 2 * spacing),
+        _UNRESOLVED: within_one_cell | rises_from_zero,
     }
     return Grid(equation, np.where(in_cash, c.cash, c.strike), faults)
 
@@ -109,7 +112,7 @@ def _top_matters(spot: Floats, top: float, growth: Floats, deviation: Floats) ->
     return matters
 
 
-GRIDS: Final[dict[GridName, Callable[[Contracts, int, float], Grid]]] = {
+GRIDS: Final[dict[str, Callable[[Contracts, int, float], Grid]]] = {
     "log": _log_grid,
     "uniform": _uniform_grid,
 }

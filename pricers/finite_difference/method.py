@@ -1,14 +1,14 @@
 """The method `finite_difference`: five schemes as rows of a table, on either grid."""
 
 from dataclasses import dataclass
-from typing import Final, Literal, NamedTuple, TypeAlias
+from typing import Final, Literal, NamedTuple
 
 import numpy as np
 
 from optsweep.pricers.arrays import Flags, Floats, Ints, Seeds
 from optsweep.pricers.certain import or_certain
 from optsweep.pricers.contracts import Contracts
-from optsweep.pricers.finite_difference.grids import GRIDS, GridName
+from optsweep.pricers.finite_difference.grids import GRIDS
 from optsweep.pricers.finite_difference.stepper import Equation, Stepping, solve
 from optsweep.pricers.lattice.blocks import Blocks
 from optsweep.pricers.lattice.lanes import LANES
@@ -16,8 +16,6 @@ from optsweep.pricers.lattice.schedule import Schedule, steps_per_period
 from optsweep.pricers.lattice.unit_puts import UnitPuts, floored, not_unit_puts, without_background
 from optsweep.pricers.method import Method, setting
 from optsweep.pricers.prices import UNSTABLE, Prices
-
-SchemeName: TypeAlias = Literal["explicit", "implicit", "crank_nicolson", "brennan_schwartz", "courtadon"]
 
 _PAST_STABILITY_LIMIT = "the explicit scheme is past its stability limit: use more steps or fewer nodes"
 _STEPS_TOO_LONG = "the steps are too long to discount at this rate or dividend: use more steps"
@@ -27,10 +25,10 @@ _OUT_OF_BOUNDS = "the grid's value is outside the bounds that any price obeys: u
 class _Scheme(NamedTuple):
     theta: float
     exact_discount: bool = False  # solve for the undiscounted value
-    own_grid: GridName | None = None
+    own_grid: str | None = None
 
 
-_SCHEMES: Final[dict[SchemeName, _Scheme]] = {
+_SCHEMES: Final[dict[str, _Scheme]] = {
     "explicit": _Scheme(0.0),
     "implicit": _Scheme(1.0),
     "crank_nicolson": _Scheme(0.5),
@@ -43,8 +41,12 @@ _SCHEMES: Final[dict[SchemeName, _Scheme]] = {
 class FiniteDifferenceSettings:
     steps: int = setting(500, "time steps, rounded up to a multiple of a Bermudan's dates", low=1, high=10**7)
     nodes: int = setting(200, "steps in price from one end of the grid to the other", low=4, high=100_000)
-    scheme: SchemeName = setting("crank_nicolson", "time stepping; brennan_schwartz always uses the log grid")
-    grid: GridName = setting("log", "nodes evenly spaced in log price about the spot, or in price from 0")
+    scheme: Literal["explicit", "implicit", "crank_nicolson", "brennan_schwartz", "courtadon"] = setting(
+        "crank_nicolson", "time stepping; brennan_schwartz always uses the log grid"
+    )
+    grid: Literal["log", "uniform"] = setting(
+        "log", "nodes evenly spaced in log price about the spot, or in price from 0"
+    )
     s_max: float = setting(3.0, "the top of the uniform grid, in strikes", low=1.1, high=1000)
     damping_steps: int = setting(
         2, "first steps of crank_nicolson and courtadon taken as two implicit halves", low=0, high=10**7
@@ -53,14 +55,16 @@ class FiniteDifferenceSettings:
 
 def _past_stability_limit(e: Equation, steps: Ints, nodes: int) -> Flags:
     """An explicit step must leave a node a weight of its own, and diffuse faster than it drifts."""
-    noise = np.maximum(np.abs(e.first_noise + e.noise_step), e.first_noise + (nodes - 1) * e.noise_step)
-    return np.maximum(noise**2 + e.rate, e.drift_per_noise**2) > steps
+    noise: Floats = np.maximum(
+        np.abs(e.first_noise + e.noise_step), e.first_noise + (nodes - 1) * e.noise_step
+    )
+    return (noise**2 + e.rate > steps) | (e.drift_per_noise**2 > steps)
 
 
 def _out_of_bounds(contracts: Contracts, values: Floats) -> Flags:
     """By more than 1% of the most that the contract can be worth."""
     puts = UnitPuts.of(contracts)
-    most = np.abs(puts.unit) * np.exp(np.maximum(-puts.rate * contracts.maturity, 0))
+    most: Floats = puts.unit * np.exp(np.maximum(-puts.rate * contracts.maturity, 0))
     return ~((values >= -0.01 * most) & (values <= 1.01 * most))
 
 
@@ -91,7 +95,7 @@ def _price(contracts: Contracts, settings: FiniteDifferenceSettings, seeds: Seed
 
 def _cost(contracts: Contracts, settings: FiniteDifferenceSettings) -> Floats:
     steps = Schedule.of(contracts, steps_per_period(contracts, settings.steps)).steps
-    return 5e-7 + 2.5e-10 * (steps + 10) * settings.nodes
+    return 5e-7 + 3e-10 * (steps + 10) * settings.nodes
 
 
 FINITE_DIFFERENCE = Method(

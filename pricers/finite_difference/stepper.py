@@ -2,7 +2,7 @@
 
 Node 0 is the deepest in the money. Elimination runs towards it and substitution away from it, so taking
 the greater of value and payoff during substitution solves an American's step exactly (Brennan and Schwartz
-1977). With a second exercise boundary, the step errs beyond it by as much as exercising after the solve.
+1977). With a second exercise boundary, the step errs no more than by exercising after the solve.
 """
 
 from typing import NamedTuple
