@@ -1,11 +1,19 @@
-"""Tables as CSV and JSON, with every digit kept and users' text kept as text."""
+"""Tables as CSV, JSON and Parquet, with every digit kept and users' text kept as text."""
 
+import contextlib
+import csv
+import itertools
 import json
 import math
+import os
 import re
+from collections.abc import Iterable, Iterator
+from pathlib import Path
 from typing import Any, TextIO
 
 import pandas as pd
+
+from optsweep.experiments.errors import InputError
 
 _FORMULA_START = ("=", "+", "-", "@", "\t", "\r")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
@@ -27,7 +35,12 @@ def write_csv(frame: pd.DataFrame, file: TextIO, *, header: bool = True) -> None
     for name in safe:
         if not pd.api.types.is_numeric_dtype(safe[name]):
             safe[name] = pd.Series([_as_text(value) for value in safe[name]], safe.index, dtype=object)
-    safe.rename(columns=_as_text).to_csv(file, index=False, header=header, lineterminator="\n")
+    safe = safe.rename(columns=_as_text)
+    # Python before 3.13 leaves a lone carriage return unquoted, and a spreadsheet starts a row there.
+    texts = (safe[name] for name in safe if safe[name].dtype == object)
+    breaks = any("\r" in str(value) for column in (safe.columns, *texts) for value in set(column))
+    quoting = csv.QUOTE_NONNUMERIC if breaks else csv.QUOTE_MINIMAL
+    safe.to_csv(file, index=False, header=header, lineterminator="\n", quoting=quoting)
 
 
 def json_records(frame: pd.DataFrame) -> list[dict[str, Any]]:
@@ -40,11 +53,61 @@ def json_records(frame: pd.DataFrame) -> list[dict[str, Any]]:
 
 
 def write_json(frame: pd.DataFrame, file: TextIO) -> None:
-    """An array of objects, one to a line."""
+    write_blocks([frame], file, "json")
+
+
+def write_blocks(blocks: Iterable[pd.DataFrame], file: TextIO, form: str) -> None:
+    """Tables of the same columns as one CSV, or as one JSON array of objects, one to a line."""
+    if form == "csv":
+        for number, block in enumerate(blocks):
+            write_csv(block, file, header=number == 0)
+        return
     file.write("[")
     separator = "\n"
-    for start in range(0, len(frame), 50_000):
-        for record in json_records(frame.iloc[start : start + 50_000]):
-            file.write(separator + json.dumps(record, default=str))
-            separator = ",\n"
+    for block in blocks:
+        for start in range(0, len(block), 50_000):
+            for record in json_records(block.iloc[start : start + 50_000]):
+                file.write(separator + json.dumps(record, default=str))
+                separator = ",\n"
     file.write("\n]\n")
+
+
+@contextlib.contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A place to write that becomes `path` only once it is whole."""
+    if path.is_dir() or not path.parent.is_dir():
+        problem = "it is a folder" if path.is_dir() else f"there is no folder {path.parent}"
+        raise InputError(f"cannot write {path}: {problem}")
+    draft = path.with_name(f".{path.name}.{os.getpid()}.partial")
+    try:
+        yield draft
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def save(blocks: Iterable[pd.DataFrame], path: Path) -> None:
+    """Write tables of the same columns to one file, of the kind that its name says."""
+    form = path.suffix.lower().removeprefix(".")
+    if form not in ("csv", "json", "parquet"):
+        raise InputError(f"cannot tell how to write {path}; end its name with .csv, .json or .parquet")
+    with replacing(path) as draft:
+        if form == "parquet":
+            _write_parquet(iter(blocks), draft)
+        else:
+            with draft.open("w", encoding="utf-8", newline="") as file:
+                write_blocks(blocks, file, form)
+
+
+def _write_parquet(blocks: Iterator[pd.DataFrame], path: Path) -> None:
+    import pyarrow as pa
+    from pyarrow import parquet
+
+    first = next(blocks)
+    schema = pa.Schema.from_pandas(first, preserve_index=False)
+    for position, field in enumerate(schema):
+        if pa.types.is_null(field.type):  # text of which the first block has none
+            schema = schema.set(position, field.with_type(pa.string()))
+    with parquet.ParquetWriter(path, schema) as writer:
+        for block in itertools.chain([first], blocks):
+            writer.write_table(pa.Table.from_pandas(block, schema, preserve_index=False))

@@ -20,9 +20,8 @@ def cpus_used(tree: xr.DataTree) -> list[str]:
         return list(names)
     used: set[int] = set()
     for sweep in sweeps_of(tree):
-        for positions in sweep.position_blocks():
-            for rows in sweep.row_blocks():
-                used.update(np.unique(sweep.read("cpu", rows, positions)).tolist())
+        for rows, positions in sweep.blocks():
+            used.update(np.unique(sweep.read("cpu", rows, positions)).tolist())
     return [name for code, name in enumerate(names) if code in used]
 
 

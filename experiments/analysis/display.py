@@ -64,3 +64,34 @@ def frontier_for_reading(table: pd.DataFrame) -> pd.DataFrame:
             "marks": list(map(_marks, *flags)),
         }
     )
+
+
+def change(fraction: float) -> str:
+    return "" if math.isnan(fraction) else f"{round(100 * fraction):+,}%".replace("+0%", "0%")
+
+
+def comparison_for_reading(table: pd.DataFrame) -> pd.DataFrame:
+    unmatched = "only in the " + table["runs"] + " run"
+    return table[["method", "setting", "moved"]].assign(
+        **{
+            "old RMSRE": table["rmsre_old"].map(percent),
+            "new RMSRE": table["rmsre_new"].map(percent),
+            "time": table["seconds_change"].map(change),
+            "verdict": table["regression"].where(table["runs"] == "both", unmatched),
+        }
+    )
+
+
+def cells_for_reading(table: pd.DataFrame) -> pd.DataFrame:
+    """A query's rows without the columns that are empty, or that hold one term or setting throughout."""
+    always = ["id", "method", "price", "reference", "error"]
+    if table.empty:
+        return table[always]
+    spelt_out = table.loc[:, "setting":"replicate"].columns[1:-1]
+    table = table.drop(columns=["option", *spelt_out])
+    described = table.loc[:, :"replicate"].columns.drop("setting")
+    dull = [name for name in described if name not in always and table[name].nunique(dropna=False) == 1]
+    dull += [
+        name for name in table if name not in always and (table[name].isna() | (table[name] == "")).all()
+    ]
+    return table.drop(columns=dull + ["status"] * bool((table["status"] == "ok").all()))

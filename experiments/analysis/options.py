@@ -36,6 +36,7 @@ class Options:
         self._root = tree.to_dataset().variables
         self.count = self._root["reference"].size
         self.min_price = float(tree.attrs["study"]["min_price"])
+        self.common_paths = bool(tree.attrs["study"]["common_paths"])
         self._stored = {name: name for name in ("option", "id", *TERMS) if name in self._root}
         for stored, name in tree.attrs.get("labels", {}).items():
             self._stored[stored if name in self._stored or name in self._root else name] = stored

@@ -13,6 +13,7 @@ import xarray as xr
 from optsweep.experiments.errors import InputError, nearest
 from optsweep.experiments.results import method_groups
 from optsweep.pricers.arrays import Ints
+from optsweep.pricers.prices import OK
 from optsweep.storage.format import CELL_VARIABLES, chunk_shape
 
 Array: TypeAlias = np.ndarray[Any, Any]
@@ -113,6 +114,10 @@ class Sweep:
         positions = np.moveaxis(np.arange(len(self)).reshape(self.shape), dim, -1)
         return positions.reshape(-1, self.shape[dim])[:, order]
 
+    def blocks(self) -> Iterator[tuple[slice, Ints]]:
+        """Every cell once, as options and positions."""
+        return ((rows, positions) for positions in self.position_blocks() for rows in self.row_blocks())
+
     def position_blocks(self) -> Iterator[Ints]:
         """The positions that share chunks of the store."""
         numbered = np.arange(len(self)).reshape(self.shape)
@@ -133,6 +138,10 @@ class Sweep:
         for index, cut in zip(indexes, box, strict=True):
             inside = inside * (cut.stop - cut.start) + index - cut.start
         return values.reshape(len(values), -1, self.replicates).take(inside, axis=1)
+
+    def read_ok(self, name: str, rows: Rows, positions: Ints) -> Array:
+        """NaN where a cell is not ok: a killed run can leave values in cells that are still pending."""
+        return np.where(self.read("status", rows, positions) == OK, self.read(name, rows, positions), np.nan)
 
 
 def fineness(values: list[Any]) -> Array:

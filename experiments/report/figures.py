@@ -1,20 +1,48 @@
-"""The report's figures."""
+"""The report's figures on their own, for notebooks and papers."""
 
 import io
+from collections.abc import Iterator
+from pathlib import Path
 
 import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
-from optsweep.experiments.analysis.frontier import frontier as compute_frontier
+from optsweep.experiments.export import save
+from optsweep.experiments.report.drawing import draw, house_style
+from optsweep.experiments.report.errors import frontier_chart
+from optsweep.experiments.report.evidence import Evidence
+from optsweep.experiments.report.model import Chart
+from optsweep.experiments.report.sections import sections
+from optsweep.experiments.results import Results, as_tree
+
+
+def _charts(tree: xr.DataTree) -> Iterator[Chart]:
+    return (item for section in sections(Evidence(tree)) for item in section.items if isinstance(item, Chart))
+
+
+def figures(results: Results) -> dict[str, Figure]:
+    """The figures of the report by name, such as "frontier". Each has `savefig`, for PNG, SVG or PDF."""
+    return {chart.name: draw(chart) for chart in _charts(as_tree(results))}
+
+
+def save_figures(tree: xr.DataTree, folder: Path) -> None:
+    """Each figure as PNG and SVG, and its numbers as CSV."""
+    folder.mkdir(parents=True, exist_ok=True)
+    for chart in _charts(tree):
+        figure = draw(chart)
+        with house_style():
+            for suffix in ("png", "svg"):
+                figure.savefig(folder / f"{chart.name}.{suffix}", dpi=200)
+        save([chart.numbers], folder / f"{chart.name}.csv")
 
 
 def frontier_png(tree: xr.DataTree, frontier: pd.DataFrame | None = None) -> bytes:
-    table = compute_frontier(tree) if frontier is None else frontier
-    figure = Figure()
-    axes = figure.add_subplot(xlabel="RMSRE", ylabel="options per second")
-    for _, rows in table[table["rmsre"] > 0].groupby("method"):
-        axes.loglog(rows["rmsre"], rows["options_per_second"], "o-")
-    picture = io.BytesIO()
-    figure.savefig(picture, format="png")
+    """`frontier` is the cube's whole frontier, if that is at hand."""
+    figure, picture = draw(frontier_chart(Evidence(tree, frontier))), io.BytesIO()
+    figure.suptitle(
+        str(tree.attrs["study"]["name"])[:80], x=0.082, y=0.99, ha="left", parse_math=False, usetex=False
+    )
+    with house_style():
+        figure.savefig(picture, format="png")
     return picture.getvalue()

@@ -1,0 +1,180 @@
+"""Charts as matplotlib figures. Layout is by arithmetic, since measuring text would double the time."""
+
+import contextlib
+import math
+import textwrap
+import threading
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib import ticker
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from optsweep.experiments.report.model import Axis, Chart, HeatMap, Line, Plot, Style
+from optsweep.experiments.report.palette import FRAME, GRID, INK
+
+_WIDTH = 10.0
+_LEFT, _RIGHT, _ABOVE, _BELOW = 0.82, 0.16, 0.42, 0.52
+_HEIGHT_BY_COLUMNS = {1: 5.6, 2: 3.5, 3: 2.8, 4: 2.4}
+_LEGEND_COLUMNS, _LEGEND_ROW = 4, 0.24
+_MOST_CELLS_WITH_TEXT = 150
+_LOOK: dict[Any, Any] = {
+    "font.family": "DejaVu Sans", "font.size": 9, "axes.titlesize": 9, "axes.labelsize": 9,
+    "xtick.labelsize": 8, "ytick.labelsize": 8, "xtick.major.size": 0, "ytick.major.size": 0,
+    "text.color": INK, "axes.labelcolor": INK, "xtick.color": INK, "ytick.color": INK,
+    "axes.edgecolor": FRAME, "axes.spines.top": False, "axes.spines.right": False, "axes.titley": 1.0,
+    "axes.facecolor": "white", "figure.facecolor": "white", "figure.autolayout": False,
+    "figure.constrained_layout.use": False, "savefig.bbox": "standard", "text.usetex": False,
+    "text.parse_math": True, "svg.fonttype": "none", "svg.hashsalt": "optsweep",
+}  # fmt: skip
+_settings_lock = threading.RLock()
+
+
+@contextlib.contextmanager
+def house_style() -> Iterator[None]:
+    """Matplotlib's settings are global, so they are borrowed by one thread at a time and put back."""
+    with _settings_lock, mpl.rc_context(_LOOK), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        yield
+
+
+def _literal(text: str, width: int = 44, lines: int = 1) -> str:
+    """Users' text, cut to fit, with no control characters and no dollar sign to start a formula."""
+    printable = "".join(char if char.isprintable() else " " for char in text)
+    wrapped = textwrap.wrap(printable, width)
+    return ("\n".join(wrapped[:lines]) + "…" * (len(wrapped) > lines)).replace("$", r"\$")
+
+
+def _columns(chart: Chart) -> int:
+    count = len(chart.panels)
+    if isinstance(chart.panels[0], HeatMap):
+        wide = max(len(panel.columns) for panel in chart.panels if isinstance(panel, HeatMap)) > 6
+        return 1 if wide else 2 if count <= 4 else 3
+    return 2 if count == 4 else min(count, 3 if count <= 9 else 4)
+
+
+def draw(chart: Chart, *, legend: bool = True) -> Figure:
+    """Each line's artists have the gid `series-N`, where N is its style's place in `chart.styles`."""
+    columns, styles = _columns(chart), chart.styles
+    rows = math.ceil(len(chart.panels) / columns)
+    width, height = _WIDTH / columns, _HEIGHT_BY_COLUMNS[columns]
+    foot = legend * _LEGEND_ROW * (math.ceil(len(styles) / _LEGEND_COLUMNS) + 0.5 * bool(styles))
+    whole = rows * height + foot
+    with house_style():
+        figure = Figure((_WIDTH, whole), dpi=150)
+        for number, panel in enumerate(chart.panels):
+            row, column = divmod(number, columns)
+            left = _LEFT + 0.2 * isinstance(panel, HeatMap)
+            axes = figure.add_axes(
+                (
+                    (column * width + left) / _WIDTH,
+                    (whole - (row + 1) * height + _BELOW) / whole,
+                    (width - left - _RIGHT) / _WIDTH,
+                    (height - _ABOVE - _BELOW) / whole,
+                )
+            )
+            axes.set_title(_literal(panel.title, int(14 * (width - left)), 2), loc="left")
+            if isinstance(panel, HeatMap):
+                _draw_heat_map(axes, panel)
+            else:
+                _draw_plot(axes, panel, styles, small=columns > 1)
+        if legend and styles:
+            handles = [Line2D([], [], **_pen(style)) for style in styles]
+            labels = figure.legend(
+                handles, ["-"] * len(styles), loc="lower center", ncols=_LEGEND_COLUMNS, frameon=False
+            ).get_texts()
+            # Set afterwards, since a legend drops labels that start with an underscore.
+            for label, style in zip(labels, styles, strict=True):
+                label.set_text(_literal(style.name, 30))
+    return figure
+
+
+def _pen(style: Style) -> dict[str, Any]:
+    return {"color": style.colour, "marker": style.marker, "linestyle": style.line, "linewidth": style.width}
+
+
+def _draw_plot(axes: Axes, plot: Plot, styles: list[Style], *, small: bool) -> None:
+    for line in plot.lines:
+        _draw_line(axes, line, f"series-{styles.index(line.style)}", 3.6 if small else 5.5)
+    axes.margins(0.06, 0.16 if any(line.on_floor for line in plot.lines) else 0.08)
+    for name, axis, extent in (("x", plot.x, axes.dataLim.intervalx), ("y", plot.y, axes.dataLim.intervaly)):
+        _set_axis(axes, name, axis, extent, 4 if small else 9)
+    axes.grid(color=GRID, linewidth=0.7)
+    axes.set_axisbelow(True)
+
+
+def _draw_line(axes: Axes, line: Line, gid: str, size: float) -> None:
+    x, y = np.asarray(line.x, np.float64), np.asarray(line.y, np.float64)
+    pen = _pen(line.style) | {"gid": gid, "markersize": size}
+    if line.on_floor:
+        axes.plot(x, y, transform=axes.get_xaxis_transform(), **pen)
+        return
+    for across, ends in ((True, line.x_interval), (False, line.y_interval)):
+        if ends is not None:
+            spans = np.column_stack([*ends, np.full(len(x), np.nan)]).ravel()
+            bars = (spans, np.repeat(y, 3)) if across else (np.repeat(x, 3), spans)
+            axes.plot(*bars, color=line.style.colour, linewidth=1, alpha=0.6, gid=gid)
+    hollow = np.broadcast_to(np.asarray(line.hollow, np.bool_), x.shape)
+    axes.plot(x, y, **pen | ({} if line.joined else {"linestyle": ""}))
+    if hollow.any():
+        axes.plot(x[hollow], y[hollow], **pen | {"linestyle": "", "markerfacecolor": "white"})
+    if line.end_label and len(drawn := np.flatnonzero(np.isfinite(y))):
+        end = (x[drawn[-1]], y[drawn[-1]])
+        axes.annotate(
+            _literal(line.end_label),
+            end,
+            (-2, 4),
+            textcoords="offset points",
+            ha="right",
+            fontsize=8,
+            gid=gid,
+        )
+
+
+def _set_axis(axes: Axes, name: Any, axis: Axis, extent: Any, ticks: int) -> None:
+    side = axes.xaxis if name == "x" else axes.yaxis
+    low, high = extent
+    locator: ticker.Locator = ticker.MaxNLocator(ticks, steps=[1, 2, 5, 10], integer=axis.whole)
+    if axis.log and 0 < high < np.inf:
+        axes.set(**{f"{name}scale": "log"})
+        decades = math.log10(high / low) if low > 0 else np.inf
+        if decades > 0.6:
+            subdivisions = (1, 2, 5) if decades < ticks / 3 else (1, 3) if decades < ticks / 2 else (1,)
+            locator = ticker.LogLocator(subs=subdivisions, numticks=ticks + 2)
+    elif math.isfinite(high) and high - low < 1e-6 * abs(high):
+        axes.set(**{f"{name}lim": (low - 1e-6 * abs(high), high + 1e-6 * abs(high))})
+    side.set_major_locator(locator)
+    side.set_minor_locator(ticker.NullLocator())
+    side.set_major_formatter(ticker.FuncFormatter(lambda value, _: axis.show(float(value))))
+    side.set_label_text(_literal(axis.label, 70))
+    # A fixed place spares matplotlib from measuring every tick label.
+    inches = axes.get_position().size * axes.get_figure(root=True).get_size_inches()  # type: ignore[union-attr]
+    side.set_label_coords(*((0.5, -0.26 / inches[1]) if name == "x" else (-0.64 / inches[0], 0.5)))
+
+
+def _draw_heat_map(axes: Axes, heat: HeatMap) -> None:
+    with np.errstate(divide="ignore"):
+        logs = np.log10(np.maximum(heat.shades, 1e-16))
+    low, high = np.fmin.reduce(logs, axis=None), np.fmax.reduce(logs, axis=None)
+    # At least a factor of three from light to dark, so that an even error looks even.
+    depth = 0.08 + 0.8 * (logs - low) / np.fmax(high - low, 0.5)
+    axes.pcolormesh(depth, cmap="Blues", vmin=0, vmax=1, edgecolors="white", linewidth=1)
+    if depth.size <= _MOST_CELLS_WITH_TEXT:
+        for (row, column), value in np.ndenumerate(depth):
+            colour = "white" if value > 0.62 else INK
+            text = heat.texts[row][column]
+            axes.text(column + 0.5, row + 0.5, text, ha="center", va="center", color=colour, fontsize=7)
+    for side, labels, title in (
+        (axes.xaxis, heat.columns, heat.x_label),
+        (axes.yaxis, heat.rows, heat.y_label),
+    ):
+        step, narrow = math.ceil(len(labels) / 15), side is axes.xaxis
+        names = [_literal(label, 7 if narrow else 14, 2) for label in labels[::step]]
+        side.set_ticks(np.arange(len(labels))[::step] + 0.5, names, fontsize=7)
+        side.set_label_text(_literal(title), fontsize=8)
+    axes.spines[:].set_visible(False)

@@ -1,0 +1,159 @@
+"""What every section draws on: the cube, its frontier, and the series into which its methods fall."""
+
+import functools
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from optsweep.experiments.analysis.frontier import frontier_table
+from optsweep.experiments.analysis.options import TERMS, Options
+from optsweep.experiments.analysis.sweeps import Array, Sweep, describe, slices, spell, sweeps_of
+from optsweep.experiments.analysis.totals import divide, moments
+from optsweep.experiments.report.model import Style
+from optsweep.experiments.report.palette import COLOURS, style_for
+from optsweep.pricers.arrays import Floats, Ints
+from optsweep.pricers.prices import OK
+
+_MOST_SERIES = 24
+_MOST_CELLS_HELD = 300_000
+_MOST_KINDS = 12
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """The settings of one label that differ only in numbers: one curve, or one family of curves."""
+
+    sweep: Sweep
+    positions: Ints
+    style: Style
+    first_row: int
+    """Where the label starts in the frontier."""
+
+    @property
+    def name(self) -> str:
+        return self.style.name
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    """Over (option, position), with the replicates pooled."""
+
+    price: Floats
+    half_width: Floats
+    rmse: Floats
+    status: Array
+
+
+class Evidence:
+    def __init__(self, tree: xr.DataTree, frontier: pd.DataFrame | None = None) -> None:
+        cells = sum(node["status"].size for node in tree.children.values())
+        self.tree = tree.compute() if cells <= _MOST_CELLS_HELD else tree
+        self.options, self.sweeps = Options(self.tree), sweeps_of(self.tree)
+        self.whole = self.options.split()
+        self.frontier = (
+            frontier_table(self.sweeps, self.options, self.whole) if frontier is None else frontier
+        )
+        self.series = _series(self.sweeps)
+
+    def rows(self, series: Series, positions: Ints | None = None) -> pd.DataFrame:
+        return self.frontier.iloc[series.first_row + (series.positions if positions is None else positions)]
+
+    @functools.cached_property
+    def frontiers(self) -> dict[str, pd.DataFrame]:
+        """The frontier; or, if no setting prices every option, one for each kind of contract, by its name."""
+        if (self.frontier["coverage"] < 1).all():
+            for columns in (["product", "exercise"], ["product", "exercise", "average", "strike_style"]):
+                split = self.options.split(by=[name for name in columns if name in self.options.kinds])
+                if 1 < len(split) <= _MOST_KINDS:
+                    table, size = frontier_table(self.sweeps, self.options, split), len(self.frontier)
+                    parts = [table.iloc[cut].reset_index(drop=True) for cut in slices(len(table), size)]
+                    if all((part["coverage"] == 1).any() for part in parts):
+                        return dict(zip(map(_kind, split.keys.to_dict("records")), parts, strict=True))
+        return {"": self.frontier}
+
+    def finest(self, series: Series) -> int:
+        """The most accurate position among those that price most, and if possible above the reference's floor."""
+        rows = self.rows(series).reset_index(drop=True)
+        ranked = rows.sort_values(["coverage", "reference_limited", "rmsre"], ascending=[False, True, True])
+        return int(series.positions[ranked.index[0]])
+
+    def curve(self, series: Series, along: str) -> Ints:
+        """The positions along one setting, with the others held at the finest."""
+        curves = series.sweep.curves(along)
+        return np.asarray(curves[(curves == self.finest(series)).any(axis=1)][0])
+
+    def curves(self) -> Iterator[tuple[Series, str, Ints]]:
+        return ((one, along, self.curve(one, along)) for one in self.series for along in one.sweep.sizes)
+
+    def outcomes(self, sweep: Sweep, positions: Ints) -> Outcomes:
+        blocks = [self._outcomes(sweep, rows, positions) for rows in sweep.row_blocks()]
+        return Outcomes(*map(np.concatenate, zip(*blocks, strict=True)))
+
+    def _outcomes(self, sweep: Sweep, rows: slice, positions: Ints) -> tuple[Array, ...]:
+        status = sweep.read("status", rows, positions)
+        prices = np.where(status == OK, sweep.read("price", rows, positions), np.nan)
+        count, mean, variance = moments(prices)
+        if sweep.stochastic:
+            variance = np.where(count > 1, variance, moments(sweep.read("stderr", rows, positions) ** 2)[1])
+        squares = moments((prices - self.options.reference[rows, None, None]) ** 2)[1]
+        return mean, 2 * np.sqrt(divide(variance, count)), np.sqrt(squares), status.max(axis=2)
+
+    def contracts(self, rows: Ints) -> pd.DataFrame:
+        """The ids and terms of a few options."""
+        distinct, order = np.unique(rows, return_inverse=True)
+        table = self.options.table([name for name in ("id", *TERMS) if name in self.options.kinds], distinct)
+        return table.iloc[order].reset_index(drop=True)
+
+
+def _kind(terms: dict[str, str]) -> str:
+    words = [terms.get(name, "") for name in ("exercise", "average", "strike_style", "product")]
+    return " ".join(filter(None, words)).replace("_", "-").capitalize().replace("asian", "Asian")
+
+
+def tell_apart(contracts: pd.DataFrame) -> list[str]:
+    """A name for each contract from the terms in which they differ, or its id if there are too many of those."""
+    terms = contracts.drop(columns="id")
+    varying = [name for name in terms if terms[name].replace("", np.nan).nunique() > 1]
+    names = [
+        ", ".join(
+            value.replace("_", " ") if isinstance(value, str) else f"{name} {spell(value)}"
+            for name, value in row.items()
+            if pd.notna(value) and value != ""
+        )
+        for row in terms[varying].to_dict("records")
+    ]
+    usable = len(set(names)) == len(contracts) and all(0 < len(name) <= 64 for name in names)
+    return (
+        names
+        if usable
+        else [f"option {name}" if str(name).isdigit() else str(name) for name in contracts["id"]]
+    )
+
+
+def _variants(sweep: Sweep) -> dict[str, list[int]]:
+    dims = [dim for dim, length in enumerate(sweep.shape) if length > 1 and dim not in sweep.sizes.values()]
+    names = [name for dim in dims for name in sweep.axes[dim]]
+    variants: dict[str, list[int]] = {}
+    for position, values in enumerate(sweep.swept):
+        words = (values[n] if isinstance(values[n], str) else describe({n: values[n]}) for n in names)
+        variants.setdefault(" ".join([sweep.label, *words]), []).append(position)
+    return variants
+
+
+def _series(sweeps: list[Sweep]) -> list[Series]:
+    """While colours last each variant has its own; after that a label's variants share one."""
+    variants = [_variants(sweep) for sweep in sweeps]
+    count = sum(map(len, variants))
+    if count > _MOST_SERIES:
+        variants = [{sweep.label: list(range(len(sweep)))} for sweep in sweeps]
+    series: list[Series] = []
+    first_row = 0
+    for number, (sweep, named) in enumerate(zip(sweeps, variants, strict=True)):
+        for name, positions in named.items():
+            colour = len(series) if count <= len(COLOURS) else number
+            series.append(Series(sweep, np.array(positions), style_for(name, colour, len(series)), first_row))
+        first_row += len(sweep)
+    return series

@@ -1,0 +1,118 @@
+"""What a report is made of. Sections say what to show; drawing and the page say how."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import TypeAlias
+
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from optsweep.experiments.analysis.display import figure
+from optsweep.experiments.analysis.sweeps import Array
+
+SYMBOLS = {
+    "o": "●",
+    "s": "■",
+    "D": "◆",
+    "^": "▲",
+    "v": "▼",
+    "P": "✚",
+    "<": "◄",
+    "X": "✖",
+    ">": "►",
+    "*": "★",
+    "x": "✕",
+}
+
+
+@dataclass(frozen=True)
+class Style:
+    """One entry of a legend."""
+
+    name: str
+    colour: str
+    marker: str = ""
+    line: str = "-"
+    width: float = 1.3
+
+    @property
+    def symbol(self) -> str:
+        """The marker or the line as a character."""
+        return SYMBOLS.get(self.marker) or ("╌╌" if self.line == "--" else "▬")
+
+
+@dataclass(frozen=True)
+class Line:
+    style: Style
+    x: ArrayLike
+    y: ArrayLike
+    tips: Sequence[str] = ()
+    """What to say of each point on hover."""
+    x_interval: tuple[ArrayLike, ArrayLike] | None = None
+    y_interval: tuple[ArrayLike, ArrayLike] | None = None
+    hollow: ArrayLike = False
+    joined: bool = True
+    end_label: str = ""
+    on_floor: bool = False
+    """Whether `y` is a fraction of the panel's height, for points that have no value."""
+
+
+@dataclass(frozen=True)
+class Axis:
+    label: str
+    log: bool = False
+    show: Callable[[float], str] = lambda value: figure(value, 8)
+    whole: bool = False
+
+
+@dataclass(frozen=True)
+class Plot:
+    title: str
+    x: Axis
+    y: Axis
+    lines: Sequence[Line]
+
+
+@dataclass(frozen=True)
+class HeatMap:
+    title: str
+    x_label: str
+    y_label: str
+    columns: Sequence[str]
+    rows: Sequence[str]
+    shades: Array
+    """Positive numbers over (row, column), shaded by their logarithm."""
+    texts: Sequence[Sequence[str]]
+
+
+@dataclass(frozen=True)
+class Chart:
+    name: str
+    caption: str
+    panels: Sequence[Plot | HeatMap]
+    numbers: pd.DataFrame
+
+    @property
+    def styles(self) -> list[Style]:
+        plots = (panel for panel in self.panels if isinstance(panel, Plot))
+        return list(dict.fromkeys(line.style for plot in plots for line in plot.lines))
+
+
+@dataclass(frozen=True)
+class Table:
+    name: str
+    caption: str
+    shown: pd.DataFrame
+    numbers: pd.DataFrame | None = None
+    folded: bool = False
+
+
+Item: TypeAlias = Chart | Table
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    items: Sequence[Item]
+    findings: Sequence[str] = field(default_factory=list)
+    """Sentences for the answer at the top of the page."""

@@ -1,0 +1,217 @@
+"""Sections for replicated studies: honest standard errors, samplers, and regression bases."""
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+import pandas as pd
+
+from optsweep.experiments.analysis.bases import DIFFERS, SAME, basis_table
+from optsweep.experiments.analysis.display import figure, percent, share
+from optsweep.experiments.analysis.options import Split
+from optsweep.experiments.analysis.recommend import titled
+from optsweep.experiments.analysis.replicates import reduction_table, spread_table
+from optsweep.experiments.analysis.sweeps import Sweep
+from optsweep.experiments.analysis.totals import Totals, divide
+from optsweep.experiments.report.errors import held, size_axis, sizes
+from optsweep.experiments.report.evidence import Evidence, tell_apart
+from optsweep.experiments.report.model import Axis, Chart, Item, Line, Plot, Section, Style, Table
+from optsweep.experiments.report.palette import INK
+from optsweep.pricers.arrays import Floats
+
+_MOST_OPTIONS_APART = 60
+_MOST_ROWS_APART = 20_000
+_AGREEMENT = Style("spread = stderr", INK, line="--", width=1.0)
+
+
+def _replicated(evidence: Evidence) -> list[Sweep]:
+    return [sweep for sweep in evidence.sweeps if sweep.replicates > 1]
+
+
+def _by_option(evidence: Evidence) -> Split | None:
+    """Each option on its own, if there are few."""
+    count = evidence.options.count
+    if not 1 < count <= _MOST_OPTIONS_APART or count * len(evidence.frontier) > _MOST_ROWS_APART:
+        return None
+    contracts = evidence.contracts(np.arange(count))
+    return Split(np.arange(count), pd.DataFrame({"id": contracts["id"], "option": tell_apart(contracts)}))
+
+
+def _formatted(
+    table: pd.DataFrame, columns: Mapping[str, Callable[[float], str]], *texts: str
+) -> pd.DataFrame:
+    keys = [name for name in ("option", "method", "setting", *texts) if name in table]
+    return table[keys].assign(
+        **{name.replace("_", " "): table[name].map(show) for name, show in columns.items()}
+    )
+
+
+_SPREAD_COLUMNS: dict[str, Callable[[float], str]] = {
+    "mean": lambda price: figure(price, 6), "bias": figure, "bias_stderr": figure, "spread": figure,
+    "stderr": figure, "ratio": figure, "covered": share,
+}  # fmt: skip
+
+
+def spread_section(evidence: Evidence) -> Section:
+    title, sweeps = "The spread of replicates", _replicated(evidence)
+    table = spread_table(sweeps, evidence.options, evidence.whole) if sweeps else None
+    if table is None or not table["options"].any():
+        return Section(title, [])
+    items: list[Item] = []
+    drawn = table[(table["spread"] > 0) & (table["stderr"] > 0)]
+    if len(drawn) > 1:
+        ends = [drawn["stderr"].min(), drawn["stderr"].max()]
+        lines = [Line(_AGREEMENT, ends, ends)]
+        for series in evidence.series:
+            names = [series.sweep.name(position) for position in series.positions]
+            rows = drawn[(drawn["method"] == series.sweep.label) & drawn["setting"].isin(names)]
+            tips = [
+                f"{titled(row)}\nspread / stderr {figure(row['ratio'])}" for row in rows.to_dict("records")
+            ]
+            interval = (rows["ratio_low"] * rows["stderr"], rows["ratio_high"] * rows["stderr"])
+            if len(rows):
+                lines.append(
+                    Line(series.style, rows["stderr"], rows["spread"], tips, None, interval, joined=False)
+                )
+        plot = Plot("", Axis("reported stderr", log=True), Axis("spread of the replicates", log=True), lines)
+        caption = "An honest standard error lies on the line; above it, the method claims too much. Bars are 95% intervals."
+        items.append(Chart("spread", caption, [plot], table))
+    if split := _by_option(evidence):
+        table = spread_table(sweeps, evidence.options, split)
+    caption = (
+        "Mean, bias and standard deviation (spread) across replicates. Covered is the share of prices within "
+        "1.96 reported standard errors of the reference."
+    )
+    table = table[table["options"] > 0]
+    return Section(
+        title, [*items, Table("replicates", caption, _formatted(table, _SPREAD_COLUMNS), table, bool(items))]
+    )
+
+
+def reduction_section(evidence: Evidence) -> Section:
+    title, sweeps = "Variance reduction", _replicated(evidence)
+    table = reduction_table(sweeps, evidence.options, evidence.whole) if sweeps else pd.DataFrame()
+    if table.empty or table["factor"].isna().all():
+        return Section(title, [])
+    columns = dict.fromkeys(
+        ("spread", "factor", "factor_low", "factor_high", "mse_factor", "efficiency"), figure
+    )
+    caption = (
+        "The factor is the baseline's variance over the setting's, with its 95% interval. The mse factor "
+        "counts bias too, and the efficiency allows for the time taken."
+    )
+    items = [Table("variance-reduction", caption, _formatted(table, columns, "baseline"), table)]
+    if split := _by_option(evidence):
+        apart = reduction_table(sweeps, evidence.options, split).dropna(subset="spread")
+        shown = _formatted(apart, {"baseline_spread": figure} | columns)
+        items.append(
+            Table("variance-reduction-by-option", "The same for each option.", shown, apart, len(apart) > 80)
+        )
+    best = table.loc[table["factor"].idxmax()]
+    finding = (
+        f"The largest variance reduction is by {titled(best)}: a factor of {figure(best['factor'])} "
+        f"({figure(best['factor_low'], 2)} to {figure(best['factor_high'], 2)}) against {best['baseline']}."
+    )
+    return Section(title, items, [finding])
+
+
+def _condition_numbers(sweep: Sweep) -> Floats:
+    """The geometric mean at each position."""
+    totals = Totals(1, len(sweep))
+    for rows, positions in sweep.blocks() if "condition_number" in sweep.diagnostics else ():
+        with np.errstate(divide="ignore"):
+            logs = np.log(sweep.read_ok("condition_number", rows, positions))
+        known = np.isfinite(logs)
+        sums = {"logs": np.where(known, logs, 0).sum(axis=2), "count": known.sum(axis=2)}
+        totals.add(np.zeros(len(logs), np.int64), positions, sums)
+    return np.exp(divide(totals["logs"], totals["count"]))[0] if totals else np.full(len(sweep), np.nan)
+
+
+def _basis_chart(evidence: Evidence, sweeps: list[Sweep]) -> list[Chart]:
+    """Each basis against the degree, at the other settings of the first."""
+    measures = {"bias": "mean error", "spread": "standard deviation", "condition_number": "condition number"}
+    tables = {
+        sweep: spread_table([sweep], evidence.options, evidence.whole).assign(
+            condition_number=_condition_numbers(sweep)
+        )
+        for sweep in sweeps
+    }
+    lines: dict[str, list[Line]] = {name: [] for name in measures}
+    x, fixed, drawn = [], "", []
+    for series in evidence.series:
+        sweep = series.sweep
+        if sweep in tables and sweep.sizes and (along := "degree") in sweep.sizes:
+            curves = sweep.curves(along)
+            positions = curves[np.isin(curves[:, 0], series.positions)][-1]
+            rows, x = tables[sweep].iloc[positions], sizes(sweep, along, positions)
+            fixed = held(sweep, along, positions[0])
+            drawn.append(rows)
+            for name, label in measures.items():
+                tips = [f"{titled(row)}\n{label} {figure(row[name])}" for row in rows.to_dict("records")]
+                lines[name].append(Line(series.style, x, rows[name], tips))
+    if not drawn:
+        return []
+    plots = [
+        Plot("", size_axis("degree", x), Axis(label, log=name == "condition_number"), lines[name])
+        for name, label in measures.items()
+    ]
+    caption = (
+        f"Each basis over all options{f', at {fixed}' * bool(fixed)}. Bases that agree hide one another."
+    )
+    return [Chart("bases", caption, plots, pd.concat(tables.values()))]
+
+
+def basis_section(evidence: Evidence) -> Section:
+    title, sweeps = "Regression bases", [s for s in _replicated(evidence) if "basis" in s.settings(0)]
+    table = basis_table(sweeps, evidence.options, _by_option(evidence) or evidence.whole)
+    if table.empty or not (table := table[table["verdict"] != ""]).size:
+        return Section(title, [])
+    basis = table["basis"].fillna("default") if "basis" in table else table["method"]
+    summary = table.groupby(basis.rename("basis"), sort=False).agg(
+        comparisons=("verdict", "size"),
+        same=("verdict", lambda verdicts: (verdicts == SAME).sum()),
+        significant=("verdict", lambda verdicts: (verdicts == DIFFERS).sum()),
+        identical=("identical", "mean"),
+        largest=("max_difference", "max"),
+    )
+    against = table["against"].iloc[0]
+    shown = pd.DataFrame(
+        {
+            "basis": summary.index,
+            "comparisons": summary["comparisons"],
+            "same to rounding": summary["same"],
+            "significantly different": summary["significant"],
+            "prices that agree": summary["identical"].map(
+                lambda part: percent(np.floor(part * 1e4) / 1e4, 4)
+            ),
+            "largest difference": summary["largest"].map(figure),
+        }
+    )
+    caption = (
+        f"Each basis against {against} on the same paths. A comparison is one setting on one option, or on all "
+        "if there are many; it is significant if a paired t-test gives p < 0.05 after Holm's correction."
+    )
+    columns = dict.fromkeys(("difference", "difference_stderr", "max_difference", "p_adjusted"), figure)
+    tests = Table(
+        "basis-tests", "Every paired test.", _formatted(table, columns, "verdict"), table, folded=True
+    )
+    items = [
+        *_basis_chart(evidence, sweeps),
+        Table("basis-summary", caption, shown, summary.reset_index()),
+        tests,
+    ]
+    return Section(title, items, [_basis_finding(summary, against)])
+
+
+def _basis_finding(summary: pd.DataFrame, against: str) -> str:
+    same, differ = summary["same"] == summary["comparisons"], summary["significant"] > 0
+    verdicts = {
+        "the same prices to rounding": same,
+        "no significant difference": ~same & ~differ,
+        "a significant difference in some comparisons": differ,
+    }
+    parts = [
+        f"{verdict} for {', '.join(summary.index[which])}"
+        for verdict, which in verdicts.items()
+        if which.any()
+    ]
+    return f"On the same paths as the {against} basis, the test finds {'; '.join(parts)}."

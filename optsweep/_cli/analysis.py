@@ -1,0 +1,239 @@
+"""Commands that turn a cube into answers."""
+
+import sys
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from optsweep._cli.output import format_option, note, print_table, printable
+from optsweep.experiments.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+_ROWS_FOR_READING = 1000
+
+
+class _Number(click.ParamType[float]):
+    name = "number"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
+        from optsweep.experiments.analysis.conditions import parse_number
+
+        try:
+            return parse_number(str(value))
+        except ValueError:
+            self.fail(f"{value!r} is not a number such as 0.001 or 0.1%", param, ctx)
+
+
+_store = click.argument("store")
+_where = click.option(
+    "--where", multiple=True, metavar="EXPR", help='Keep only what meets this, as in "volatility > 0.3".'
+)
+_by = click.option(
+    "--by", multiple=True, metavar="COLUMN", help="Split the options by a column, moneyness or maturity."
+)
+_metric = click.option(
+    "--metric",
+    type=click.Choice(["rmsre", "rmse"]),
+    default="rmsre",
+    show_default=True,
+    help="Relative or absolute error.",
+)
+
+
+def _print(table: "pd.DataFrame", output_format: str, *shown: str) -> None:
+    """CSV and JSON have every column; a table has the split, the method, the setting and those `shown`."""
+    from optsweep.experiments.analysis.frontier import split_columns
+
+    columns = [*split_columns(table), "method", "setting", *shown]
+    print_table(table[columns] if output_format == "table" else table, output_format, digits=4)
+
+
+@click.command()
+@_store
+@_where
+@_by
+@_metric
+@format_option
+def frontier(store: str, output_format: str, **arguments: Any) -> None:
+    """Print each setting's error and speed, and the Pareto front."""
+    import optsweep
+    from optsweep.experiments.analysis.display import MARKS, frontier_for_reading
+
+    table = optsweep.frontier(store, **arguments)
+    print_table(frontier_for_reading(table) if output_format == "table" else table, output_format)
+    if output_format == "table":
+        note(MARKS)
+
+
+@click.command()
+@_store
+@click.option("--along", metavar="SETTING", help="The setting to refine.  [default: paths, or else steps]")
+@_where
+@_by
+@_metric
+@format_option
+def convergence(store: str, output_format: str, **arguments: Any) -> None:
+    """Print how fast each method's error falls."""
+    import optsweep
+
+    table = optsweep.convergence(store, **arguments)
+    _print(table, output_format, "along", arguments["metric"], "ratio", "order")
+
+
+@click.command()
+@_store
+@click.option("--rmsre", type=_Number(), help="The error to stay within, as 0.001 or 0.1%.")
+@click.option("--seconds", type=_Number(), help="The CPU time to stay within, per option.")
+@_where
+@format_option
+def recommend(
+    store: str, rmsre: float | None, seconds: float | None, where: tuple[str, ...], output_format: str
+) -> None:
+    """Name the best setting for an accuracy or a time."""
+    import optsweep
+    from optsweep.experiments.analysis.display import frontier_for_reading
+    from optsweep.experiments.analysis.recommend import in_words
+
+    if (rmsre is None) == (seconds is None):
+        raise click.UsageError("give either --rmsre or --seconds")
+    rows = optsweep.recommend(store, rmsre=rmsre, seconds=seconds, where=where)
+    answer = printable(in_words(rows, rmsre, seconds))
+    if output_format != "table":
+        note(answer)
+        print_table(rows, output_format)
+        return
+    click.echo(answer)
+    if len(rows):
+        click.echo()
+        print_table(frontier_for_reading(rows).drop(columns=["qualifies", "marks"]), output_format)
+        click.echo("\n" + "\n".join(printable(rows[name].iloc[0]) for name in ("call", "command")))
+
+
+@click.command()
+@_store
+@click.option(
+    "--show",
+    type=click.Choice(["spread", "variance-reduction", "bases"]),
+    default="spread",
+    show_default=True,
+    help="The spread against stderr, the gain of each sampler, or the paired test of regression bases.",
+)
+@click.option("--against", metavar="BASIS", help="With --show bases: the baseline.  [default: the first]")
+@_where
+@_by
+@format_option
+def replicates(store: str, show: str, against: str | None, output_format: str, **arguments: Any) -> None:
+    """Print what the replicates of a study show."""
+    import optsweep
+
+    if against and show != "bases":
+        raise click.UsageError("--against needs --show bases")
+    function, columns = {
+        "spread": (optsweep.replicate_spread, ("mean", "bias", "spread", "stderr", "ratio", "covered")),
+        "variance-reduction": (
+            optsweep.variance_reduction,
+            ("baseline", "factor", "factor_low", "factor_high"),
+        ),
+        "bases": (
+            optsweep.compare_bases,
+            ("against", "difference", "max_difference", "p_adjusted", "verdict"),
+        ),
+    }[show]
+    _print(function(store, **arguments, **({"against": against} if against else {})), output_format, *columns)
+
+
+@click.command()
+@_store
+@click.option("--method", multiple=True, metavar="LABEL", help="Only this method label.")
+@_where
+@click.option("--worst", is_flag=True, help="Put the largest errors first.")
+@click.option("--limit", type=click.IntRange(min=1), help="At most this many rows.")
+@click.option("--out", type=click.Path(path_type=Path), help="Write to a .csv, .json or .parquet file.")
+@format_option
+def query(
+    store: str,
+    method: tuple[str, ...],
+    where: tuple[str, ...],
+    worst: bool,
+    limit: int | None,
+    out: Path | None,
+    output_format: str,
+) -> None:
+    """Print cells as rows: contract, settings, price and error."""
+    from optsweep.experiments.analysis.display import cells_for_reading
+    from optsweep.experiments.analysis.query import Query
+    from optsweep.experiments.export import save, write_blocks
+    from optsweep.experiments.results import as_tree
+
+    cells = Query(as_tree(store), method, where)
+    if output_format == "table" and out is None:
+        table = cells.table(worst=worst, limit=min(limit or sys.maxsize, _ROWS_FOR_READING + 1))
+        print_table(cells_for_reading(table.head(_ROWS_FOR_READING)), output_format)
+        if len(table) > _ROWS_FOR_READING:
+            note(f"Showing the first {_ROWS_FOR_READING:,} rows; --out or --format csv gives them all.")
+        elif table.empty:
+            note("No cell matches.")
+        return
+    blocks: Iterable[pd.DataFrame] = [cells.table(worst=True, limit=limit)] if worst else cells.blocks(limit)
+    if out is None:
+        write_blocks(blocks, sys.stdout, output_format)
+    else:
+        save(blocks, out)
+        note(f"Wrote {printable(str(out))}")
+
+
+@click.command()
+@click.argument("old")
+@click.argument("new")
+@click.option(
+    "--max-error-increase", type=_Number(), default="10%", show_default=True, help="Allowed rise in RMSRE."
+)
+@click.option(
+    "--max-slowdown", type=_Number(), default="50%", show_default=True, help="Allowed rise in time."
+)
+@click.option("--prices", is_flag=True, help="List the prices that moved, in place of the settings.")
+@format_option
+def compare(old: str, new: str, prices: bool, output_format: str, **limits: float) -> None:
+    """Compare two runs; exit with 1 on a regression."""
+    import pandas as pd
+
+    import optsweep
+    from optsweep.experiments.analysis.compare import moved_prices
+    from optsweep.experiments.analysis.display import comparison_for_reading
+
+    trees = optsweep.open(old), optsweep.open(new)
+    table = optsweep.compare(*trees, **limits)
+    if prices:
+        print_table(pd.concat(moved_prices(*trees)), output_format, digits=10)
+    else:
+        print_table(comparison_for_reading(table) if output_format == "table" else table, output_format)
+    if not table["cells"].sum() + table["lost"].sum():
+        raise InputError("no cell is priced in both runs, so nothing was compared")
+    regressions = (table["regression"] != "").sum()
+    note(
+        f"{table['moved'].sum():,} of {table['cells'].sum():,} prices moved beyond their standard errors; "
+        f"{regressions:,} of {(table['runs'] == 'both').sum():,} settings regressed."
+    )
+    sys.exit(1 if regressions else 0)
+
+
+@click.command()
+@_store
+@click.option("--out", metavar="FILE.html", help="Where to write it.  [default: beside the store]")
+@click.option("--figures", type=click.Path(file_okay=False, path_type=Path), metavar="FOLDER",
+              help="Also save each figure here as PNG and SVG, with its numbers as CSV.")  # fmt: skip
+def report(store: str, out: str | None, figures: Path | None) -> None:
+    """Write one self-contained HTML report."""
+    import optsweep
+    from optsweep.experiments.report.figures import save_figures
+
+    tree = optsweep.open(store)
+    click.echo(printable(optsweep.report(tree, out)))
+    if figures:
+        save_figures(tree, figures)
+        note(f"Saved the figures in {printable(str(figures))}")
