@@ -75,7 +75,8 @@ def _thread_pools(method_name: str) -> Any:
 
 
 def _evaluate(contracts: Contracts, method: AnyMethod, settings: Any, seed: int) -> Prices:
-    seeds = stream_seeds(option_keys(contracts), seed)
+    keys = option_keys(contracts) if method.stochastic else np.zeros(len(contracts), np.uint64)
+    seeds = stream_seeds(keys, seed)
     size = _batch_size(contracts, method, settings)
     if size >= len(contracts):
         return method.evaluate(contracts, settings, seeds)

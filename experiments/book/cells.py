@@ -1,6 +1,7 @@
 """What the cells of one column of a book mean: a term's values, ids or labels."""
 
 import re
+import unicodedata
 from typing import Any
 
 import numpy as np
@@ -64,9 +65,10 @@ def _numbers(name: str, source: Source, reading: Reading, problems: Problems) ->
     values, bad, has_sign = read_numbers(column, table, decimal, in_percent=in_percent)
     if limit is None:
         return np.where(has_sign, np.nan, values), bad | has_sign
-    was_typed = not column.is_numeric or (source.is_file and not is_override)
     doubtful = (np.abs(values) >= limit) & ~has_sign & (values >= TERMS[name].low)
-    if was_typed and not in_percent and not as_fractions and doubtful.any():
+    if is_override or not source.is_file:
+        doubtful &= ~column.is_number  # a program's numbers mean what they say
+    if not in_percent and not as_fractions and doubtful.any():
         first = int(doubtful.argmax())
         cell = column.cell(first)
         percent = "" if is_override else f" or use {option_hint('percent', name)}"
@@ -84,7 +86,7 @@ def read_ids(source: Source, problems: Problems) -> Any:
     count, column = len(source.table), source.terms.get("id")
     ids = pa.array(np.arange(count)).cast(pa.string())
     if column is not None:
-        given = _unescaped(column.text) if source.is_file else column.text
+        given = _as_typed(column.text) if source.is_file else column.text
         given = given if len(given) == count else pa.repeat(given[0], count)
         ids = pc.if_else(pc.equal(given, ""), ids, given)
     series = ids.to_pandas()
@@ -98,8 +100,10 @@ def read_ids(source: Source, problems: Problems) -> Any:
     return series
 
 
-def _unescaped(text: Any) -> Any:
-    """Undo the apostrophe with which a CSV keeps a spreadsheet from running text as a formula."""
+def _as_typed(text: Any) -> Any:
+    """Accents in their composed form, without an apostrophe that only disarmed a formula."""
+    if not pc.all(pc.string_is_ascii(text)).as_py():
+        text = pa.array([unicodedata.normalize("NFC", cell) for cell in text.to_pylist()], pa.string())
     return pc.replace_substring_regex(text, r"^'([=+@-])", r"\1")
 
 
@@ -126,7 +130,7 @@ def _label(column: Column, *, has_commas: bool) -> Any:
         sample and re.match(pattern, sample[0]) and pc.all(pc.match_substring_regex(text, pattern)).as_py()
     )
     if not is_number:
-        return _unescaped(text).to_pandas()
+        return _as_typed(text).to_pandas()
     is_whole = pc.all(pc.match_substring_regex(text, r"^-?\d+$")).as_py()
     plain = pc.if_else(pc.equal(text, ""), None, pc.replace_substring(text, ",", "."))
     return plain.cast(pa.int64() if is_whole else pa.float64()).to_pandas()

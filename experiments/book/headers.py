@@ -25,9 +25,15 @@ _SPELLINGS = {
 _UNIT = re.compile(r"(.+?)\s*[(\[](.*)[)\]]")
 _PERCENT = re.compile(r"(?i)%|(?<![a-z])(pct|percent)$")
 # Units that leave a number as it is. Any other, such as days, makes the column a near miss.
-_NEUTRAL_UNIT = re.compile(r"(in)?(y|yrs?|years?|pa|peryear|annual(i[sz]ed)?|decimal|r|us|usd|eur|gbp|brl|)")
+_NEUTRAL_UNIT = re.compile(
+    r"(in)?(y|yrs?|years?|pa|peryear|annual(i[sz]ed)?|decimal|fraction|r|us|usd|eur|gbp|brl|)"
+)
 # Names that often stand for a term, but as often for something else.
-_SUGGESTIVE = {"yield": "dividend", "d": "dividend", "payout": "cash", "expiry": "maturity", "x": "strike"}
+_SUGGESTIVE = dict.fromkeys(("yield", "d", "dy", "dvd", "divs"), "dividend") | {
+    "payout": "cash",
+    "expiry": "maturity",
+    "x": "strike",
+}
 
 
 def is_in_percent(header: str) -> bool:
@@ -64,19 +70,17 @@ def resembled_term(header: str, sample: Sequence[str], absent: Collection[str]) 
     hinted = {_NAMES.get(part) for part in parts if len(part) > 2} | {_SUGGESTIVE.get(key)}
     misspelt = [name for spelling, name in _NAMES.items() if _is_misspelling(key, spelling)]
     for name in sorted(absent, key=lambda name: name not in misspelt):
-        if not TERMS[name].words:
-            if (name in misspelt or name in hinted) and (not sample or any(map(looks_like_number, sample))):
+        is_hinted = name in misspelt or name in hinted
+        if TERMS[name].words:
+            words = {word_meant(name, text) for text in sample}
+            # Letters and yes-or-no answers are too common to count without a hint from the header.
+            is_telling = name != "includes_spot" and all(len(text) > 3 for text in sample)
+            would_change = None not in words and bool(words - {TERMS[name].default})
+            if (name in misspelt and words != {None}) or (would_change and (is_hinted or is_telling)):
                 return name
-        elif name in misspelt or _holds_words_of(name, sample, is_hinted=name in hinted):
+        elif is_hinted and (not sample or any(map(looks_like_number, sample))):
             return name
     return None
-
-
-def _holds_words_of(name: str, sample: Sequence[str], *, is_hinted: bool) -> bool:
-    """Letters and yes-or-no answers are too common to count without a hint from the header."""
-    if not sample or not all(word_meant(name, text) for text in sample):
-        return False
-    return is_hinted or (name != "includes_spot" and all(len(text) > 3 for text in sample))
 
 
 def _is_misspelling(key: str, spelling: str) -> bool:
@@ -91,7 +95,25 @@ def _find_header(rows: Sequence[Sequence[str]]) -> Header | None:
     if not any(scores):
         return None
     index = scores.index(max(scores))
-    return Header(list(rows[index]), index + 1, scores[index])
+    with_units = _with_units(rows[index], rows[index + 1]) if index + 1 < len(rows) else None
+    return Header(with_units or list(rows[index]), index + (2 if with_units else 1), scores[index])
+
+
+def _with_units(names: Sequence[str], below: Sequence[str]) -> list[str] | None:
+    """The names with their units, if the row below holds units and no option."""
+    joined, has_units = list(names), False
+    for position, (header, cell) in enumerate(zip(names, below, strict=False)):
+        name = term_named(header)
+        if name not in TERMS or not cell:
+            continue
+        if TERMS[name].words:
+            if word_meant(name, cell):
+                return None
+        elif _NEUTRAL_UNIT.fullmatch(name_key(cell)) or name_key(cell) in ("days", "months", "bp", "bps"):
+            joined[position], has_units = f"{header} ({cell})", True
+        else:
+            return None
+    return joined if has_units else None
 
 
 def _is_value(cell: str) -> bool:

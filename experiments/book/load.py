@@ -41,28 +41,30 @@ def load_options(
     origin: str | None = None,
 ) -> OptionBook:
     """Read and check options. `overrides` set contract columns for all of them; `origin` names the source."""
-    book = _load(source, overrides, reading, origin)
+    ids, terms, labels = _read(source, overrides, reading, origin)
     # Arrow would otherwise keep the memory that the text of a large file took.
     pa.default_memory_pool().release_unused()
-    return book
+    columns = {name: _table_column(name, values) for name, values in terms.items()}
+    return OptionBook(pd.DataFrame({"id": ids} | columns | labels, copy=False), _contracts(terms))
 
 
-def _load(options: Options, overrides: Mapping[str, Any], reading: Reading, origin: str | None) -> OptionBook:
+def _read(
+    options: Options, overrides: Mapping[str, Any], reading: Reading, origin: str | None
+) -> tuple[pd.Series, dict[str, Floats], dict[str, pd.Series]]:
     check_reading(reading)
     source = open_source(options, overrides, reading, origin)
     if not len(source.table):
         raise InputError(f"{source.table.origin}: has no options")
     problems = Problems(source.table)
     ids = read_ids(source, problems)
+    pa.default_memory_pool().release_unused()
     rules = Rules(source, problems)
     absent = np.array([np.nan]), np.array([False])
     for name in TERMS:
         rules.take(name, *read_term(name, source, reading, problems) if name in source.terms else absent)
     rules.settle()
     problems.raise_any()
-    labels = read_labels(source, reading)
-    terms = {name: _table_column(name, values) for name, values in rules.values.items()}
-    return OptionBook(pd.DataFrame({"id": ids} | terms | labels, copy=False), _contracts(rules.values))
+    return ids, rules.values, read_labels(source, reading)
 
 
 def _table_column(name: str, values: Floats) -> Any:

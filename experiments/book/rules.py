@@ -110,7 +110,10 @@ class Rules:
         """A term on a contract that has no use for it."""
         source, owner, values = self._source, _OWNERS[name], self.values[name]
         column = source.terms[name]
-        is_filler = (values == default_value(name)) | ((values == 0) & (not TERMS[name].words))
+        # Sheets are often filled down with defaults or zeros; but an average with no product is meant.
+        is_filler = (values == 0) & (not TERMS[name].words)
+        if name != "average" or owner.column in source.terms:
+            is_filler |= values == default_value(name)
         stray = self._stated[name] & ~used & ~is_filler & known
         is_shared = len(column) < self._count or name in source.overridden
         if not stray.any() or (is_shared and used.any()):

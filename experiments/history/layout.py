@@ -58,9 +58,9 @@ def _below_date_name(filled: list[tuple[int, Sequence[str]]]) -> Header | None:
 def _above_first_price(filled: list[tuple[int, Sequence[str]]]) -> Header | None:
     """The headings over the first row with a date and a number, or made-up ones if there are none."""
     dated = [any(map(looks_like_date, row)) for _, row in filled]
-    at = next(
-        (at for at, (_, row) in enumerate(filled) if dated[at] and any(map(looks_like_number, row))), None
-    )
+    # A date on its own is an export's time stamp, not a history.
+    starts = (at for at in range(len(filled) - 1) if dated[at] and dated[at + 1])
+    at = next((at for at in starts if any(map(looks_like_number, filled[at][1]))), None)
     if at is None:
         return None
     first = filled[at][1]

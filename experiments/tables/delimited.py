@@ -16,9 +16,13 @@ _QUOTED_DECIMAL = re.compile(r'"[-+]?[\d.,]*\d[.,]\d+%?"')
 
 
 def check_length(data: bytes, origin: str) -> None:
-    """Refuse too many rows from the line ends alone, before any is parsed."""
+    """Refuse too many rows, or endless ones, from the line ends alone."""
     lines = data.count(b"\n") or data.count(b"\r")
     limits.check_limit(origin, lines - 2 * limits.MOST_ROWS_AROUND, limits.MOST_ROWS, "rows")
+    longest = limits.MOST_LINE_BYTES
+    for start in range(0, len(data) - longest, longest):
+        if all(data.find(end, start, start + longest + 1) < 0 for end in (b"\n", b"\r")):
+            raise InputError(f"{origin}: has a line longer than the limit of {longest:,} bytes")
 
 
 def has_quoted_decimals(data: bytes, encoding: str) -> bool:

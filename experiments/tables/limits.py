@@ -6,6 +6,7 @@ from optsweep.experiments.errors import InputError
 
 MOST_TEXT_BYTES: Final = 20_000_000
 MOST_TABLE_BYTES: Final = 2_000_000_000
+MOST_LINE_BYTES: Final = 1_000_000
 MOST_ROWS: Final = 5_000_000
 MOST_COLUMNS: Final = 1_000
 MOST_CELLS: Final = 200_000_000
@@ -13,7 +14,7 @@ MOST_ROWS_AROUND: Final = 200  # of titles above a table, and of notes below it
 
 # Real workbooks unpack to 5 to 30 times their size.
 MOST_UNPACKING: Final = 100
-ALWAYS_UNPACKED_BYTES: Final = 50_000_000
+ALWAYS_UNPACKED_BYTES: Final = 10_000_000
 
 
 def check_limit(origin: str, count: int, limit: int, unit: str) -> None:

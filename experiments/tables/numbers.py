@@ -36,6 +36,7 @@ _TIDYING = {
 _ROUGHLY = re.compile(
     rf"[-+(\u2212]? *{_CURRENCY}? *[-.,]?\d[\d.,' \u2019]*([eE][+-]?\d+)?[%)-]* *{_CURRENCY}?"
 )
+_DOTTED_DATE = re.compile(r"\d+\.\d\d?\.\d")
 
 
 class Numbers(NamedTuple):
@@ -47,7 +48,10 @@ class Numbers(NamedTuple):
 
 
 def looks_like_number(text: str) -> bool:
-    return _ROUGHLY.fullmatch(unicodedata.normalize("NFKC", text).strip()) is not None
+    if len(text) > 100:
+        return False
+    text = unicodedata.normalize("NFKC", text).strip()
+    return _ROUGHLY.fullmatch(text) is not None and not _DOTTED_DATE.match(text)
 
 
 def is_among(column: Column, words: tuple[str, ...]) -> Flags:
@@ -114,7 +118,7 @@ class _Written:
 
     def __init__(self, column: Column) -> None:
         self.column = column
-        self.stored = np.full(len(column), column.is_numeric) if column.stored is None else column.stored
+        self.stored = column.is_number
         self._fit(column.text)
         if (flags(pc.not_equal(self.text, "")) & ~self.fits["point"] & ~self.fits["comma"]).any():
             text = pc.utf8_normalize(self.text, "NFKC")

@@ -31,7 +31,8 @@ class Problems:
             if not is_shared:
                 place.append(f"row {self._table.rows[index]}")
             if column:
-                place.append(f"column {quoted(column)}")
+                beside_file = " as set for every option" if is_shared and self._table.sha256 else ""
+                place.append(f"column {quoted(column)}{beside_file}")
             text = message if isinstance(message, str) else message(index)
             self._first.append((index, f"{', '.join(place)}: {text}"))
 
@@ -40,7 +41,8 @@ class Problems:
 
         def message(index: int) -> str:
             cell = column.cell(index)
-            return f"expected {expected}, found {quoted(cell) if cell else 'nothing'}"
+            found = f"the formula {quoted(cell)} without its value" if cell.startswith("=") else quoted(cell)
+            return f"expected {expected}, found {found if cell else 'nothing'}"
 
         self.add(flags_for(column, rows), column.name, message)
 

@@ -19,6 +19,7 @@ from optsweep.experiments.tables.text import find_encoding, read_bytes
 from optsweep.experiments.tables.workbooks import Sheet, parsing, xls_sheets, xlsx_sheets
 
 _WORKBOOKS = {b"PK\x03\x04": xlsx_sheets, b"\xd0\xcf\x11\xe0": xls_sheets}
+_CONVINCING_SCORE = 3
 _OTHER_KINDS = {
     (b"\x1f\x8b", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd"): "is compressed; unpack it first",
     (b"%pdf",): "is a PDF, not a table",
@@ -89,7 +90,7 @@ def _from_sheets(sheets: list[Sheet], layout: Layout, wanted: str | None, origin
         raise InputError(f"{origin}: found no {layout.wanted}")
     # A sheet of notes may mention a column name in passing.
     best = max(header.score for _, header in found)
-    (sheet, header), *others = [entry for entry in found if 2 * entry[1].score > best]
+    (sheet, header), *others = [entry for entry in found if entry[1].score >= min(best, _CONVINCING_SCORE)]
     if others:
         listed = ", ".join(repr(name) for name in [sheet.name, *(other.name for other, _ in others)])
         raise InputError(
@@ -125,7 +126,9 @@ def _from_parquet(data: bytes, origin: str) -> Table:
 
 
 def _widened(cells: pa.ChunkedArray) -> pa.ChunkedArray:
-    """By way of its digits, a single-precision 0.2 becomes 0.2 and not 0.20000000298."""
+    if pa.types.is_string(cells.type):
+        return cells.cast(pa.large_string())  # declared as text, unlike the cells of a CSV
+    # By way of its digits, a single-precision 0.2 becomes 0.2 and not 0.20000000298.
     if pa.types.is_float32(cells.type) or pa.types.is_decimal(cells.type):
         return cells.cast(pa.string()).cast(pa.float64())
     return cells

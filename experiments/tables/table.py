@@ -3,6 +3,7 @@
 import numbers
 import unicodedata
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
@@ -66,12 +67,20 @@ class Column:
     def is_numeric(self) -> bool:
         return bool(pa.types.is_floating(self.cells.type) or pa.types.is_integer(self.cells.type))
 
+    @property
+    def is_number(self) -> Flags:
+        """The cells that held a number, as opposed to its text."""
+        return np.full(len(self), self.is_numeric) if self.stored is None else self.stored
+
     @cached_property
     def text(self) -> Any:
         """Every cell as text without spaces around it; "" where empty."""
-        try:
-            text = self.cells.cast(pa.string())
-        except pa.ArrowException:
+        text = None
+        # Arrow would write a duration as a bare count of ticks, which passes for a number.
+        if not pa.types.is_duration(self.cells.type):
+            with suppress(pa.ArrowException):
+                text = self.cells.cast(pa.string())
+        if text is None:
             text = pa.array([cell_text(value) for value in self.cells.to_pylist()], pa.string())
         text = pc.utf8_trim_whitespace(text).fill_null("")
         if self.cells.type == pa.string():
@@ -83,7 +92,8 @@ class Column:
 
     def sample(self) -> list[str]:
         """Some of the distinct values, from the top."""
-        return [text for text in pc.unique(self.text).slice(0, 50).to_pylist() if text]
+        top = Column(self.name, self.cells.drop_null()[:5000]) if self.is_numeric else self
+        return list(pc.unique(top.text.filter(pc.not_equal(top.text, ""))[:5000])[:50].to_pylist())
 
 
 @dataclass(eq=False)

@@ -60,7 +60,7 @@ def find_encoding(data: bytes, origin: str, stated: str | None = None, *, can_be
     if known:
         raise InputError(f"{origin}: line {line} is not valid {known}; save the file again as UTF-8")
     if _UTF8_LETTER.search(data) or _NOT_WESTERN.search(data) or _first_undecodable_line(data, "cp1252"):
-        remedy = f", or name its encoding, as with {option_hint('encoding', _likely_encoding(data))}"
+        remedy = f", or name its encoding, perhaps with {option_hint('encoding', _likely_encoding(data))}"
         raise InputError(
             f"{origin}: line {line} is not UTF-8, and the file does not look like Windows-1252; "
             f"save it as UTF-8{remedy if can_be_stated else ''}"

@@ -98,7 +98,7 @@ def _xlsx_rows(sheet: Any, formulas: Any, origin: str) -> Iterator[list[str]]:
             # A formula that no spreadsheet has computed must not pass for an empty cell.
             for index, formula in enumerate(next(formula_rows)[: len(texts)]):
                 if formula is not None and row[index].value is None and row[index].data_type == "n":
-                    texts[index] = f"formula not computed: {formula}"
+                    texts[index] = str(getattr(formula, "text", formula))
         yield texts
 
 

@@ -105,10 +105,9 @@ def price(
 
 
 def _columns_in_use(result: "pd.DataFrame") -> "pd.DataFrame":
-    unused = [name for name, cells in result.items() if name != "price" and _is_blank(cells)]
-    if not ((result["product"] == "asian") & result["dates"].notna()).any():
-        unused.append("includes_spot")
-    return result.drop(columns=unused)
+    has_discrete_average = (result["product"] == "asian") & result["dates"].notna()
+    shown = result.assign(includes_spot=result["includes_spot"].astype(object).where(has_discrete_average))
+    return shown[[name for name, cells in shown.items() if name == "price" or not _is_blank(cells)]]
 
 
 def _is_blank(cells: "pd.Series") -> bool:
@@ -134,12 +133,7 @@ def calibrate(history: Path, blend: tuple[str, ...], output_format: str, **flags
     """
     from optsweep.experiments.history import calibration
 
-    try:
-        weights = {name: float(text) for name, text in _pairs("--blend", blend, "NAME=WEIGHT").items()}
-    except ValueError:
-        raise InputError(
-            f"--blend takes each NAME=WEIGHT once, as in Brent=0.7, not {' '.join(blend)!r}"
-        ) from None
+    weights = {name: _weight(name, text) for name, text in _pairs("--blend", blend, "NAME=WEIGHT").items()}
     result = calibration.calibrate(history, blend=weights, **flags)
     if output_format == "json":
         click.echo(json.dumps(dict(result), indent=2))
@@ -151,6 +145,15 @@ def calibrate(history: Path, blend: tuple[str, ...], output_format: str, **flags
         _print_calibration(result)
     for remark in result.notes:
         note(printable(f"Note: {remark}"))
+
+
+def _weight(name: str, text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise InputError(
+            f"the weight of {name!r} cannot be {text!r}; expected a number such as 0.7"
+        ) from None
 
 
 def _print_calibration(result: "Calibration") -> None:
