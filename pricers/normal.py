@@ -33,7 +33,7 @@ def vector_normal_cdf(x: float) -> float:
     t, odd, even = 1 - 8 * reciprocal, _TAIL[0], _TAIL[1]
     for power in range(2, len(_TAIL), 2):
         odd, even = odd * (t * t) + _TAIL[power], even * (t * t) + _TAIL[power + 1]
-    tail = (odd * t + even) * reciprocal * exp(-0.5 * x * x)
+    tail: float = (odd * t + even) * reciprocal * exp(-0.5 * x * x)
     return tail if x < 0 else 1 - tail
 
 

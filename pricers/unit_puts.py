@@ -50,7 +50,8 @@ class UnitPuts(NamedTuple):
         """The log price at which a put that never expires is exercised, for a rate that is not negative."""
         drift, variance = self.drift, self.deviation**2
         spread = np.sqrt(drift**2 + 2 * self.rate * variance) + np.abs(drift)
-        return -np.log1p(np.where(drift > 0, variance / spread, spread / (2 * np.abs(self.rate))))
+        markdown: Floats = np.where(drift > 0, variance / spread, spread / (2 * np.abs(self.rate)))
+        return -np.log1p(markdown)
 
     def shortened(self) -> "UnitPuts":
         """The same American puts, less the end of a life that drift or discounting makes worthless.

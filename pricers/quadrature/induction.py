@@ -40,9 +40,8 @@ from optsweep.pricers.unit_puts import UnitPuts
 
 
 def has_one_state(c: Contracts) -> Flags:
-    return (c.dates > 0) & (
-        c.is_product(BARRIER, LOOKBACK) | (c.product == VANILLA) & (c.exercise == BERMUDAN)
-    )
+    bermudan: Flags = c.exercise == BERMUDAN
+    return (c.dates > 0) & (c.is_product(BARRIER, LOOKBACK) | c.is_product(VANILLA) & bermudan)
 
 
 def price_by_induction(c: Contracts, nodes: int) -> Floats:
@@ -56,10 +55,10 @@ def price_by_induction(c: Contracts, nodes: int) -> Floats:
 
 def induction_declines(c: Contracts) -> dict[str, Flags]:
     early = (c.exercise != EUROPEAN) & ~c.is_product(VANILLA, ASIAN)
-    too_wide = has_one_state(c) & (c.volatility * np.sqrt(c.maturity) > 20)
+    too_wide = _pays_on_maximum(c) & (c.dates > 0) & (c.volatility * np.sqrt(c.maturity) > 20)
     return {
         "only vanillas and Asians can be exercised early, not a barrier, lookback, digital or chooser": early,
-        "the grid would overflow: with dates, volatility * sqrt(maturity) must be at most 20": too_wide,
+        "the grid of a maximum over dates overflows once volatility * sqrt(maturity) exceeds 20": too_wide,
     }
 
 
@@ -81,7 +80,7 @@ def _bermudans(c: Contracts, nodes: int) -> Floats:
 
 def bermudan_puts(puts: UnitPuts, dates: Ints, first_exercise: Ints, nodes: int) -> Floats:
     values = [
-        _bermudan_put(*terms, nodes)
+        _bermudan_put(nodes, *terms)
         for terms in zip(
             puts.log_spot, puts.rate, puts.drift, puts.deviation, dates, first_exercise, strict=True
         )
@@ -97,7 +96,7 @@ def _barriers(c: Contracts, nodes: int) -> Floats:
     low, high = np.where(capped, -np.inf, level), np.where(capped, level, np.inf)
     alive = np.where(up, c.spot < c.barrier, c.spot > c.barrier)
     rows = zip(alive, puts.log_spot, low, high, puts.drift, puts.deviation, c.dates, strict=True)
-    values = [_knock_out_put(*terms, nodes) if is_alive else 0.0 for is_alive, *terms in rows]
+    values = [_knock_out_put(nodes, *terms) if is_alive else 0.0 for is_alive, *terms in rows]
     vanilla = european_vanilla(c)
     knock_out = np.clip(puts.scale * np.exp(-puts.rate) * values, 0, vanilla)
     return np.where((c.barrier_type == UP_IN) | (c.barrier_type == DOWN_IN), vanilla - knock_out, knock_out)
@@ -117,12 +116,13 @@ def _lookbacks(c: Contracts, nodes: int) -> Floats:
         c.dates,
         strict=True,
     )
-    beyond = np.maximum([_beyond_record(*terms, nodes) for terms in rows], 0)
-    return c.spot * np.exp(-c.rate * c.maturity) * np.maximum(sure + beyond, 0)
+    beyond = np.maximum([_beyond_record(nodes, *terms) for terms in rows], 0)
+    payoff: Floats = np.maximum(sure + beyond, 0)
+    return c.spot * np.exp(-c.rate * c.maturity) * payoff
 
 
 def _pays_on_maximum(c: Contracts) -> Flags:
-    return (c.product == LOOKBACK) & ((c.sign > 0) != c.floating)
+    return c.is_product(LOOKBACK) & ((c.sign > 0) ^ c.floating)
 
 
 def _grid_size(c: Contracts, nodes: int) -> tuple[Floats, Floats]:
@@ -161,7 +161,7 @@ def _exercise(held: Floats, levels: Floats, spot: float, gain: Floats, values: F
 
 @kernel
 def _bermudan_put(
-    log_spot: float, rate: float, drift: float, deviation: float, dates: int, first_exercise: int, nodes: int
+    nodes: int, log_spot: float, rate: float, drift: float, deviation: float, dates: int, first_exercise: int
 ) -> float:
     step = deviation / math.sqrt(dates)
     gap = spacing(step, nodes)
@@ -183,7 +183,7 @@ def _bermudan_put(
 
 @kernel
 def _knock_out_put(
-    log_spot: float, low: float, high: float, drift: float, deviation: float, dates: int, nodes: int
+    nodes: int, log_spot: float, low: float, high: float, drift: float, deviation: float, dates: int
 ) -> float:
     """The expected payoff of a put that lives while its log price on the dates is within two bounds."""
     step = deviation / math.sqrt(dates)
@@ -205,7 +205,7 @@ def _knock_out_put(
 
 @kernel
 def _beyond_record(
-    side: float, record: float, drift: float, deviation: float, dates: int, nodes: int
+    nodes: int, side: float, record: float, drift: float, deviation: float, dates: int
 ) -> float:
     """E side (exp(side M) - exp(side record))+, for the maximum M of a random walk from zero.
 

@@ -33,8 +33,9 @@ def _stencil() -> tuple[Floats, Floats]:
     """
     half = Fraction(1, 2)
     nodes = [node + half for node in range(-SIDE, SIDE)]
-    cardinals, shares, from_earlier_cells = [], [], Fraction(0)
-    for node in reversed(nodes):
+    cardinals, shares = np.zeros((2, 2 * SIDE, 2 * SIDE + 1))
+    from_earlier_cells = Fraction(0)
+    for row, node in reversed(list(enumerate(nodes))):
         cardinal = np.array([Fraction(1)])
         for other in nodes:
             if other != node:
@@ -42,9 +43,8 @@ def _stencil() -> tuple[Floats, Floats]:
         share = np.array([Fraction(0), *(term / (power + 1) for power, term in enumerate(cardinal))])
         share[0] = from_earlier_cells - polynomial.polyval(-half, share)
         from_earlier_cells = polynomial.polyval(half, share)
-        cardinals.insert(0, [*cardinal, 0])
-        shares.insert(0, share)
-    return np.array(cardinals, np.float64), np.array(shares, np.float64)
+        cardinals[row, :-1], shares[row] = cardinal, share
+    return cardinals, shares
 
 
 _CARDINALS, _SHARES = _stencil()

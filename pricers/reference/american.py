@@ -25,7 +25,8 @@ def american_reference(c: Contracts) -> Prices:
     price, error = np.full(len(c), np.nan), np.full(len(c), np.inf)
 
     def misses(target: float) -> Flags:
-        return ~(error <= target * np.fmax(price, _SMALL_PRICE * puts.scale))
+        allowed: Floats = target * np.fmax(price, _SMALL_PRICE * puts.scale)
+        return ~(error <= allowed)
 
     for nodes, iterations in _NODES_AND_ITERATIONS:
         rows = misses(_WANTED) & ~puts.two_boundaries

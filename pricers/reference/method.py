@@ -55,7 +55,8 @@ def _certain(c: Contracts) -> Prices:
 
 def _has_formula(c: Contracts) -> Flags:
     declined = np.any(list(CLOSED_FORM.declines(c, NoSettings()).values()), axis=0)
-    return np.logical_not(declined) | (c.product == VANILLA) & UnitPuts.of(c).always_held
+    accepted: Flags = np.logical_not(declined)
+    return accepted | c.is_product(VANILLA) & UnitPuts.of(c).always_held
 
 
 def _formula(c: Contracts) -> Prices:

@@ -65,6 +65,11 @@ def test_a_bermudan_with_only_its_last_date_is_european(dates):
     assert_allclose(price(c), european_vanilla(c), rtol=1e-8, atol=1e-6)
 
 
+def test_a_huge_volatility_leaves_a_put_the_strike_on_its_first_date():
+    c = random_contracts(2, right="put", volatility=50, maturity=2, dates=4, rate=0.1, **BERMUDAN)
+    assert_allclose(price(c), 100 * np.exp(-0.1 / 2), rtol=1e-10)
+
+
 def test_a_lookback_with_one_date_is_a_vanilla_and_what_is_locked_in():
     c = extreme_contracts(200, dates=1, **FIXED)
     locked_in = np.maximum(c.sign * (c.spot - c.strike), 0)
