@@ -5,14 +5,15 @@ import platform
 import time
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba.core import event
 from threadpoolctl import ThreadpoolController
 
-from optsweep.pricers.arrays import Ints, Seeds
-from optsweep.pricers.contracts import Contracts
+from optsweep.experiments.sweep.clock import pricing_time
+from optsweep.pricers.arrays import Flags, Floats, Ints, Seeds
+from optsweep.pricers.contracts import EXERCISES, Contracts
 from optsweep.pricers.method import AnyMethod
 from optsweep.pricers.prices import FAILED, OK, UNSUPPORTED, Prices
 from optsweep.pricers.registry import load_method
@@ -24,7 +25,7 @@ SHORTEST_TIMING = 0.2 if platform.system() == "Windows" else 3e-3
 
 @dataclass(frozen=True, eq=False)
 class Batch:
-    """Some options at one setting and one replicate: one call of a pricer, and one timing."""
+    """Some options at one setting and one replicate: one call of a pricer, and one timing, per kind."""
 
     rows: Ints
     position: tuple[int, ...]
@@ -51,7 +52,14 @@ class Measured:
     cells: list[dict[str, Any]]
     """For each batch, the values of the cube's variables."""
     kernel_seconds: float
-    """One pricing of each batch: no compilation, and no repeats."""
+    """One pricing of each batch: no compilation, and no repeats, but with any untimed preparation."""
+
+
+class _Run(NamedTuple):
+    prices: Prices
+    seconds: Floats
+    """For each option, its share of the time on the pricing clock."""
+    kernel_seconds: float
 
 
 class _Compilations(event.Listener):  # type: ignore[misc]
@@ -79,16 +87,15 @@ def measure(task: Task) -> Measured:
             rows = batch.rows - task.first_row
             seeds = stream_seeds(task.keys[rows], task.seed, batch.replicate, common_paths=task.common_paths)
             contracts = task.contracts if len(rows) == len(task.contracts) else task.contracts[rows]
-            prices, seconds = _survive(method, contracts, method.settings(**batch.settings), seeds)
-            cells.append(cell_values(prices, seconds))
-            kernel_seconds += seconds
+            run = _by_kind(method, contracts, method.settings(**batch.settings), seeds)
+            cells.append(cell_values(run.prices, run.seconds))
+            kernel_seconds += run.kernel_seconds
     return Measured(cpu_name(), cells, kernel_seconds)
 
 
-def cell_values(prices: Prices, seconds: float) -> dict[str, Any]:
-    tried = (prices.status != UNSUPPORTED) & (prices.status != FAILED)
+def cell_values(prices: Prices, seconds: Floats | float) -> dict[str, Any]:
     values = {"price": prices.price, "stderr": prices.stderr, "status": prices.status, **prices.diagnostics}
-    values["seconds"] = np.where(tried, seconds / max(tried.sum(), 1), np.nan)
+    values["seconds"] = np.where(_was_tried(prices), seconds, np.nan)
     return values if (prices.status == OK).all() else values | {"reason": prices.reason}
 
 
@@ -96,33 +103,57 @@ def failure(method: AnyMethod, count: int, reason: str) -> Prices:
     return Prices.blank(count, method.diagnostics).mark(np.ones(count, np.bool_), FAILED, reason)
 
 
-def _survive(method: AnyMethod, contracts: Contracts, settings: Any, seeds: Seeds) -> tuple[Prices, float]:
+def _was_tried(prices: Prices) -> Flags:
+    return np.asarray((prices.status != UNSUPPORTED) & (prices.status != FAILED))
+
+
+def _by_kind(method: AnyMethod, contracts: Contracts, settings: Any, seeds: Seeds) -> _Run:
+    """Each product and exercise style is timed alone, so that a cheap kind does not share a dear one's time."""
+    kinds = contracts.product * len(EXERCISES) + contracts.exercise
+    if (kinds == kinds[0]).all():
+        return _survive(method, contracts, settings, seeds)
+    parts = [np.flatnonzero(kinds == kind) for kind in np.unique(kinds)]
+    return _in_parts(method, contracts, settings, seeds, parts)
+
+
+def _in_parts(
+    method: AnyMethod, contracts: Contracts, settings: Any, seeds: Seeds, parts: list[Ints]
+) -> _Run:
+    prices, seconds, total = Prices.blank(len(contracts), method.diagnostics), np.zeros(len(contracts)), 0.0
+    for rows in parts:
+        run = _survive(method, contracts[rows], settings, seeds[rows])
+        prices.put(rows, run.prices)
+        seconds[rows] = run.seconds
+        total += run.kernel_seconds
+    return _Run(prices, seconds, total)
+
+
+def _survive(method: AnyMethod, contracts: Contracts, settings: Any, seeds: Seeds) -> _Run:
     """If the pricer raises, halve the batch until only the options at fault fail."""
     try:
         return _timed(method, contracts, settings, seeds)
     except Exception as error:
         if len(contracts) == 1:
-            return failure(method, 1, f"{type(error).__name__}: {error}"[:300]), 0.0
-    prices, seconds = Prices.blank(len(contracts), method.diagnostics), 0.0
-    for half in np.array_split(np.arange(len(contracts)), 2):
-        part, spent = _survive(method, contracts[half], settings, seeds[half])
-        prices.put(half, part)
-        seconds += spent
-    return prices, seconds
+            return _Run(failure(method, 1, f"{type(error).__name__}: {error}"[:300]), np.zeros(1), 0.0)
+    return _in_parts(method, contracts, settings, seeds, np.array_split(np.arange(len(contracts)), 2))
 
 
-def _timed(method: AnyMethod, contracts: Contracts, settings: Any, seeds: Seeds) -> tuple[Prices, float]:
+def _timed(method: AnyMethod, contracts: Contracts, settings: Any, seeds: Seeds) -> _Run:
     """Prices, and the thread's CPU time for one pricing."""
-    compilations, start, runs = _COMPILATIONS.count, time.thread_time(), 1
+    compilations, start, pricing_start, runs = _COMPILATIONS.count, time.thread_time(), pricing_time(), 1
     prices = method.evaluate(contracts, settings, seeds)
+    tried = int(_was_tried(prices).sum())
+    if not tried:
+        return _Run(prices, np.zeros(len(contracts)), 0.0)
     # A run that compiled does not count, nor does a method's first, which may import and build tables.
     if _COMPILATIONS.count != compilations or method.name not in _used_methods:
         _used_methods.add(method.name)
-        start, runs = time.thread_time(), 0
+        start, pricing_start, runs = time.thread_time(), pricing_time(), 0
     while (elapsed := time.thread_time() - start) < SHORTEST_TIMING or runs == 0:
         method.evaluate(contracts, settings, seeds)
         runs += 1
-    return prices, elapsed / runs
+    seconds = (pricing_time() - pricing_start) / runs / tried
+    return _Run(prices, np.full(len(contracts), seconds), elapsed / runs)
 
 
 @functools.cache

@@ -1,0 +1,37 @@
+"""Every registered method passes the checks that plug-in authors are offered."""
+
+import pytest
+
+from optsweep.pricers.registry import method_names
+from optsweep.testing import CHECKS, check_method
+
+# Small settings, and the tolerance that they allow. Any other method is checked at its defaults.
+TRIALS = {
+    "closed_form": ({}, 1e-9),
+    "binomial": ({"steps": 600, "refine": "bbsr"}, 0.002),
+    "finite_difference": ({}, 0.003),
+    "monte_carlo": ({"paths": 4000, "steps": 32, "continuity_correction": True}, 0.005),
+    "lsmc": ({"paths": 4000, "steps": 64}, 0.03),
+    "hull_white": ({"steps": 120, "h": 0.02, "interpolation": "quadratic"}, 0.04),
+    "vecer": ({}, 0.001),
+    "integral_equation": ({}, 1e-4),
+    "quadrature": ({"nodes": 64}, 0.002),
+    "reference": ({}, 0),
+    "quantlib_analytic": ({}, 1e-9),
+    "quantlib_binomial": ({"steps": 200}, 0.005),
+    "quantlib_finite_difference": ({"steps": 100, "nodes": 100}, 0.005),
+    "quantlib_qdfp": ({}, 1e-4),
+    "quantlib_monte_carlo": ({"paths": 1000}, 0.001),
+    "quantlib_lsmc": ({"paths": 400, "fitting_paths": 1000, "steps": 10}, 0.03),
+    "quantlib_choi": ({}, 1e-4),
+    "quantlib_asian_grid": ({"steps": 30, "nodes": 60, "averages": 60}, 0.01),
+}
+
+
+@pytest.mark.parametrize("check", CHECKS)
+@pytest.mark.parametrize("name", method_names())
+def test_method_conforms(name, check):
+    if name.startswith("quantlib"):
+        pytest.importorskip("QuantLib")
+    settings, tolerance = TRIALS.get(name, ({}, 0.01))
+    check_method(name, settings, tolerance=tolerance, checks=check)
