@@ -7,7 +7,7 @@ from collections.abc import Collection, Sequence
 from functools import lru_cache
 
 from optsweep.experiments.book.columns import TERMS
-from optsweep.experiments.tables.body import is_summary
+from optsweep.experiments.tables.body import is_remark, is_totals
 from optsweep.experiments.tables.numbers import looks_like_number
 from optsweep.experiments.tables.table import Header, Layout, name_key
 
@@ -125,10 +125,11 @@ def _is_note(names: Sequence[str], cells: Sequence[str]) -> bool:
     terms = [(name, cell) for name, cell in zip(map(term_named, names), cells, strict=False) if name in TERMS]
     if any(word_meant(name, cell) for name, cell in terms if name):
         return False
-    numbers = sum(looks_like_number(cell) for _, cell in terms)
-    first = next(filter(None, cells))
-    is_prose = not looks_like_number(first) and re.search(r"[\s:]", first) is not None
-    return is_summary(cells) or numbers <= (1 if is_prose else 0)
+    market = [cell for name, cell in terms if name in ("spot", "strike", "rate", "volatility", "maturity")]
+    if market and len(cells) >= len(names) and all(map(looks_like_number, market)):
+        return is_totals(cells)
+    is_sparse = sum(map(bool, cells)) <= max(2, len(names) // 2)
+    return is_remark(names, cells) or (is_sparse and not any(looks_like_number(cell) for _, cell in terms))
 
 
 BOOK = Layout("header with contract columns such as spot, strike and maturity", _find_header, _is_note)

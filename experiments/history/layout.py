@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from itertools import zip_longest
 
-from optsweep.experiments.tables.body import is_summary
+from optsweep.experiments.tables.body import is_remark
 from optsweep.experiments.tables.dates import looks_like_date
 from optsweep.experiments.tables.numbers import looks_like_number
 from optsweep.experiments.tables.table import Header, Layout, name_key
@@ -99,8 +99,7 @@ def _is_note(names: Sequence[str], cells: Sequence[str]) -> bool:
     day = _cell(cells, next(position for position, name in enumerate(names) if is_date_name(name)))
     if looks_like_date(day, or_count=True):
         return False
-    is_prose = not day[:1].isdigit() and re.search(r"[\s:]", day) is not None
-    return is_summary(cells) or is_prose or not any(map(looks_like_number, cells))
+    return is_remark(names, cells) or not any(map(looks_like_number, cells))
 
 
 HISTORY = Layout("column of dates with a column of prices", _find_header, _is_note)

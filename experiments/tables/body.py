@@ -18,9 +18,16 @@ _BATCH = 4096
 _SUMMARY = re.compile(r"(?i)(grand |sub)?(totals?|sum|soma|summe|average|mean|m[eé]dia|count)\b")
 
 
-def is_summary(cells: Sequence[str]) -> bool:
-    """Whether a row starts as a spreadsheet's row of totals does."""
-    return _SUMMARY.match(next(filter(None, cells))) is not None
+def is_totals(cells: Sequence[str]) -> bool:
+    return _SUMMARY.fullmatch(next(filter(None, cells)).rstrip(":")) is not None
+
+
+def is_remark(names: Sequence[str], cells: Sequence[str]) -> bool:
+    """Whether a row starts as totals or a sentence do, so that numbers further on are no sign of data."""
+    first = next(filter(None, cells))
+    words = len(first.split())
+    is_sentence = words > 3 or re.search(r":(\s|$)", first) or (words > 1 and len(cells) != len(names))
+    return bool(is_sentence or _SUMMARY.match(first))
 
 
 def column_names(cells: Sequence[str]) -> list[str]:

@@ -106,7 +106,8 @@ def read_days(column: Column, table: Table, order: DateOrder | None) -> Days:
     unordered = [entry for entry in parsed if isinstance(entry, _Unordered)]
     order = order or _find_order(unordered, column, table)
     days = [entry.in_order(order) if isinstance(entry, _Unordered) else entry for entry in parsed]
-    return np.array(days, "datetime64[D]")[np.asarray(pc.index_in(column.text, distinct))]
+    found: Days = np.array(days, "datetime64[D]")[np.asarray(pc.index_in(column.text, distinct))]
+    return found
 
 
 def _find_order(entries: list[_Unordered], column: Column, table: Table) -> DateOrder:

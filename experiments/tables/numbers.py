@@ -110,7 +110,7 @@ def _is_surely_point(column: Column, table: Table, decimal: DecimalMark | None) 
         return decimal == "point"
     if table.point_is_usual or not pc.any(pc.match_substring(column.text, ".")).as_py():
         return True
-    return column.stored is None and _Written(Column(column.name, column.text[:200])).votes()["point"] > 0
+    return marks_in_use(table) == {"point"}
 
 
 class _Written:
@@ -146,28 +146,29 @@ class _Written:
 
 def _find_mark(written: _Written, table: Table) -> DecimalMark:
     votes = written.votes()
-    if any(votes.values()):
-        return "comma" if votes["comma"] > votes["point"] else "point"
     doubtful = np.flatnonzero(written.doubtful())
     if not len(doubtful):
-        return "point"
-    marks = marks_in_use(table)
+        return "comma" if votes["comma"] > votes["point"] else "point"
+    marks = marks_in_use(table) | {mark for mark, count in votes.items() if count}
     if len(marks) == 1:
-        return marks.pop()
+        return next(iter(marks))
     index = int(doubtful[0])
     cell = written.column.cell(index)
-    if table.point_is_usual and "," not in cell:
+    if table.point_is_usual and "," not in cell and not marks:
         return "point"
+    why = "the table has both decimal points and decimal commas, so " if marks else ""
     row = f", row {table.rows[index]}" if len(written.column) == len(table) and table.sha256 else ""
     raise InputError(
-        f"{table.origin}{row}, column {quoted(written.column.name)}: nothing shows whether {quoted(cell)} "
-        f"has a decimal mark or a thousands separator; name the decimal mark with "
+        f"{table.origin}{row}, column {quoted(written.column.name)}: {why}nothing shows whether "
+        f"{quoted(cell)} has a decimal mark or a thousands separator; name the decimal mark with "
         f'{option_hint("decimal", "point")}, or "comma"'
     )
 
 
-def marks_in_use(table: Table) -> set[DecimalMark]:
+def marks_in_use(table: Table) -> frozenset[DecimalMark]:
     """The decimal marks that some number near the top of the table shows beyond doubt."""
+    if table.decimal_marks is not None:
+        return table.decimal_marks
     marks: set[DecimalMark] = set()
     for column in table.columns:
         if not column.is_numeric:
@@ -175,4 +176,5 @@ def marks_in_use(table: Table) -> set[DecimalMark]:
             top = pc.replace_substring_regex(column.text[:5000], r"(\d)[KMB]$", r"\1")
             stored = None if column.stored is None else column.stored[:5000]
             marks |= {mark for mark, count in _Written(Column("", top, stored)).votes().items() if count}
-    return marks
+    table.decimal_marks = frozenset(marks)
+    return table.decimal_marks

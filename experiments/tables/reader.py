@@ -4,7 +4,6 @@ import hashlib
 import io
 import itertools
 from collections.abc import Iterator
-from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -56,25 +55,21 @@ def _from_text(data: bytes, layout: Layout, stated_encoding: str | None, origin:
             raise InputError(f"{origin}: {complaint}")
     delimited.check_length(data, origin)
     encoding = find_encoding(data, origin, stated_encoding)
-    headers = {}
+    headers, errors = {}, []
     for separator in delimited.SEPARATORS:
-        if header := _find_header(
-            _until_error(delimited.text_rows(data, encoding, separator, origin)), layout
-        ):
-            headers[separator] = header
+        try:
+            if header := _find_header(delimited.text_rows(data, encoding, separator, origin), layout):
+                headers[separator] = header
+        except InputError as error:
+            errors.append(error)  # under a wrong separator, quotes need not pair up
     if not headers:
-        raise InputError(f"{origin}: found no {layout.wanted}, separated by commas, semicolons or tabs")
+        absent = InputError(f"{origin}: found no {layout.wanted}, separated by commas, semicolons or tabs")
+        raise errors[0] if errors else absent
     separator = max(headers, key=lambda separator: headers[separator].score)
     rows = delimited.text_rows(data, encoding, separator, origin)
     table = read_body(rows, headers[separator], layout, origin, is_text=True)
     table.point_is_usual = separator == "," and not delimited.has_quoted_decimals(data, encoding)
     return table
-
-
-def _until_error(rows: Iterator[list[str]]) -> Iterator[list[str]]:
-    """Under a wrong separator quotes need not pair up. Under the right one the error comes again."""
-    with suppress(InputError):
-        yield from rows
 
 
 def _from_sheets(sheets: list[Sheet], layout: Layout, wanted: str | None, origin: str) -> Table:

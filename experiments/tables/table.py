@@ -13,6 +13,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from optsweep.experiments.tables.reading import DecimalMark
 from optsweep.pricers.arrays import Flags, Ints
 
 
@@ -109,6 +110,8 @@ class Table:
     """Whether 1.234 has a decimal point if nothing else tells: so in Python and in plain comma files."""
     sha256: str | None = None
     """Of the file, if there is one."""
+    decimal_marks: frozenset[DecimalMark] | None = None
+    """Those that its numbers show, once they have been looked for."""
 
     def __len__(self) -> int:
         return len(self.rows)

@@ -139,6 +139,8 @@ def test_a_bad_shared_value_is_reported_once():
     [
         ("put,100,105,0,05,0.2,1,0", "row 3: has 8 fields, not 7"),
         ("put,100,0.05,0.2,1,0.01", "row 3: has only 6 of the 7 fields"),
+        ("a,b,c,d,e,f,g", "row 3, column 'right'"),
+        ("my put,100,,,,,", "row 3, column 'right'"),
         ("put,,,,,,", "row 3, column 'spot'"),
         ('put,100,105,0.05,0.2,1,"0\nput,100,105,0.05,0.2,1,0', "row 3: a quote is never closed"),
     ],
@@ -147,6 +149,13 @@ def test_a_broken_last_row_is_not_taken_for_a_footnote(last_row, message, saved)
     path = saved(dividend=0)
     path.write_text(path.read_text() + last_row)
     assert message in complaint(path)
+
+
+@pytest.mark.parametrize("name", ["Total return hedge", "Desk A: the last deal of the day"])
+def test_a_last_option_with_a_wordy_id_is_not_taken_for_a_footnote(name, tmp_path):
+    (tmp_path / "book.csv").write_text(f"id,spot\nfirst,90\n{name},110\nTotal,200\n")
+    overrides = {term: value for term, value in PUT.items() if term != "spot"}
+    assert load_options(tmp_path / "book.csv", overrides=overrides).table["id"].tolist() == ["first", name]
 
 
 def test_a_stray_term_in_a_file_is_never_silent(saved):
@@ -190,6 +199,12 @@ def test_a_separator_that_could_be_either_mark_needs_the_option(saved):
 )
 def test_the_rest_of_the_file_settles_the_decimal_mark(separator, rate, spot, saved):
     assert load_options(saved(separator, spot="1.250", rate=rate, volatility="20%")).contracts.spot[0] == spot
+
+
+def test_a_file_with_both_marks_does_not_settle_a_doubtful_number(saved):
+    assert "both decimal points and decimal commas" in complaint(
+        saved(";", strike=["1.200", "99.5"], rate="0,05")
+    )
 
 
 def test_a_near_miss_can_be_declared_a_label(saved):

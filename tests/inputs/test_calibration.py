@@ -29,7 +29,7 @@ def saved(tmp_path):
 
 
 def test_estimates_of_a_case_worked_by_hand():
-    # Log returns 0.1, -0.1, 0.3: mean 0.1, variance 0.04. With 2 degrees of freedom, chi-square is -2 ln(1 - p).
+    # Log returns 0.1, -0.1, 0.3: mean 0.1, variance 0.04. Chi-square(2) has quantiles -2 ln(1 - p).
     found = calibrate(pd.Series(np.exp([0, 0.1, 0, 0.3]), pd.period_range("2020-01", periods=4, freq="M")))
     assert found.periods_per_year == 12
     assert found.volatility == pytest.approx(0.48**0.5)
@@ -139,6 +139,7 @@ def test_dates_that_read_both_ways_need_the_option(saved):
             "row 4, column 'Date': duplicate date 2020-01-02",
         ),
         (["2020-01-02,10", "2020-01-03,11", "2020-02-30,12"], "row 4, column 'Date': expected a date"),
+        (["2020-01-02,10", "2020-01-03,11", "not a date,12"], "row 4, column 'Date': expected a date"),
         (["oops,10", "2020-01-03,11", "2020-01-06,12"], "row 2, column 'Date': expected a date"),
         (["2020-01-02,10", "2020-01-03,1l", "2020-01-06,12"], "row 3, column 'Price': expected a price"),
         (["2020-01-02,10", "2020-01-03,0", "2020-01-06,12"], "2020-01-03 is 0, which is not positive"),

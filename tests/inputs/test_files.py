@@ -48,6 +48,7 @@ def test_another_code_page_has_to_be_named(encoding, desk, tmp_path):
     [
         (b"", "is empty"),
         (HEADER.encode(), "no rows of data"),
+        (b'"Title\n' + HEADER.encode(), "row 1: a quote is never closed"),
         (b"a,b\n1,2\n", "found no header"),
         (bytes(range(256)), "not a text file"),
         (gzip.compress(HEADER.encode(), mtime=0), "is compressed"),

@@ -102,7 +102,8 @@ WRITTEN = {
     "titles": 'Options, as of 3 March\n"Desk ""A"""\nRate,0.05\n\n' + CLEAN,
     "empty row": inserted("", 2),
     "row of separators": inserted(",,, ,,,,,,", 2),
-    "footnotes": CLEAN + "\n,,,\nSource: the desk, 2026\n* provisional\n",
+    "footnotes": CLEAN
+    + "\n,,,\nSource: the desk, 2026\n* provisional\nPrices as of 3, 4 and 5 March, 2026, 10\n",
     "totals": CLEAN + "Total,,,3834.5,3705.25,,,,,\n",
     "header case and spaces": as_text(header=[f" {name.upper()} " for name in HEADER[:-1]] + ["desk"]),
     "other names": as_text(

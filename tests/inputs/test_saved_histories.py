@@ -30,7 +30,7 @@ def brazilian(number):
 
 
 def lines(header, row, order=1):
-    """In `row`, d is the day, p the price, b the price in Brazilian form and n a number that is not the price."""
+    """In `row`, d is the day, p the price, b the price in Brazilian form and n some other number."""
     rows = [
         row.format(d=day, p=price, b=brazilian(price), n=day.day**2, serial=(day - date(1899, 12, 30)).days)
         for day, price in zip(DAYS, PRICES, strict=True)
@@ -121,7 +121,7 @@ def test_xlsx_with_a_sheet_of_contents(tmp_path):
     assert_is_the_history(tmp_path / "history.xlsx")
 
 
-def xls(rows):
+def xls(rows, *, flawed):
     """An Excel 97 file of one sheet, with text, numbers and dates in its cells."""
 
     def record(code, body=b""):
@@ -151,9 +151,13 @@ def xls(rows):
         return struct.pack("<64sHBBiii36xiI4x", named, len(named) + 2, kind, 1, -1, -1, child, sector, size)
 
     # The container's sectors: 0 chains them, 1 is the directory, and 2 to 9 are the stream.
-    header = struct.pack("<8s16x5H10x8i", bytes.fromhex("d0cf11e0a1b11ae1"), 62, 3, 0xFFFE, 9, 6, 1, 1, 0, 4096, -2, 0, -2, 0)  # fmt: skip
+    header = bytes.fromhex("d0cf11e0a1b11ae1")
+    header += struct.pack("<16x5H10x8i", 62, 3, 0xFFFE, 9, 6, 1, 1, 0, 4096, -2, 0, -2, 0)
     chains = struct.pack("<10i", -3, -2, *range(3, 10), -2)
-    directory = entry("Root Entry", 5, 1, -2, 0) + entry("Workbook", 2, -1, 2, 4096)
+    # In a flawed file, such as CEPEA's, the root claims the stream's sectors too.
+    directory = entry("Root Entry", 5, 1, *((2, 4096) if flawed else (-2, 0))) + entry(
+        "Workbook", 2, -1, 2, 4096
+    )
     return (
         (header + bytes(4)).ljust(512, b"\xff")
         + chains.ljust(512, b"\xff")
@@ -167,7 +171,7 @@ def test_xls_as_cepea_exports_it_and_as_excel_saves_it(as_text, tmp_path):
     rows = [["Etanol | Indicador"], ["Fonte", "Cepea"], ["Data", "À vista R$", "À vista US$"]]
     for day, price in zip(DAYS, PRICES, strict=True):
         rows.append([f"{day:%d/%m/%Y}", brazilian(price), "449,2900"] if as_text else [day, price, 449.29])
-    (tmp_path / "history.xls").write_bytes(xls(rows))
+    (tmp_path / "history.xls").write_bytes(xls(rows, flawed=as_text))
     assert_is_the_history(tmp_path / "history.xls")
 
 
