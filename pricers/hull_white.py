@@ -45,7 +45,7 @@ def _needed(keep: Floats, sizes: Ints, jump: float, up: float, h: float, quadrat
 
     Entry [i, j, 2:] is the same range for the averages that arrive there from the step before.
     """
-    spans = np.zeros((len(keep), len(keep) + 1, 4), np.int32)
+    spans = np.zeros((len(keep), len(keep) + 1, 4), np.int64)
     share_up = up * math.exp(jump) / (up * math.exp(jump) + (1 - up) * math.exp(-jump))
     for i in range(len(keep)):
         for j in range(i + 2):
@@ -140,12 +140,12 @@ def _price(
                     h,
                     quadratic,
                 )
-    return values[m]
+    return float(values[m])
 
 
 def _steps(c: Contracts, settings: HullWhiteSettings) -> Ints:
     dates = np.maximum(c.dates, 1)
-    return -(-settings.steps // dates) * dates
+    return np.ceil(settings.steps / dates).astype(np.int64) * dates
 
 
 def _prices(c: Contracts, settings: HullWhiteSettings, seeds: Seeds) -> Prices:
@@ -175,7 +175,7 @@ def _extent(c: Contracts, settings: HullWhiteSettings) -> Floats:
 
 def _memory(c: Contracts, settings: HullWhiteSettings) -> Floats:
     steps = _steps(c, settings) + 4.0
-    return steps * (16 * _extent(c, settings) / settings.h + 16 * steps)
+    return steps * (16 * _extent(c, settings) / settings.h + 32 * steps)
 
 
 def _cost(c: Contracts, settings: HullWhiteSettings) -> Floats:

@@ -17,19 +17,31 @@ from optsweep.pricers.certain import or_certain
 from optsweep.pricers.contracts import ASIAN, EUROPEAN, Contracts
 from optsweep.pricers.jit import inlined, kernel
 from optsweep.pricers.method import Method, setting
-from optsweep.pricers.prices import UNSTABLE, Prices
+from optsweep.pricers.prices import Prices
 
 _LANES: Final = 16
 _REACH: Final = 5.5
+_LOG_DEPTH: Final = 14.0
+"""However volatile, a positive martingale grows exp(x) times with a chance of at most exp(-x)."""
 _FOCUS: Final = 0.25
 _TINY: Final = 1e-200
 """Keeps the far tails of the solution out of the slow subnormal numbers."""
+
+# Each node has six rows of lanes in one flat array: with constant offsets, the compiler can tell that they do
+# not overlap, and vectorises. After u come z, the neighbours' weights, and the two results of elimination.
+_FIELDS: Final = 6
+_Z, _LEFT, _RIGHT, _FACTOR, _CHANGE = range(_LANES, _FIELDS * _LANES, _LANES)
 
 
 @dataclass(frozen=True)
 class VecerSettings:
     steps: int = setting(200, "time steps", low=2, high=1_000_000)
     nodes: int = setting(400, "grid points in the portfolio's value", low=8, high=1_000_000)
+
+
+@inlined
+def _at(node: int, lane: int) -> int:
+    return (node & 0xFFFFFF) * _FIELDS * _LANES + lane  # the mask shows that no index is negative
 
 
 @inlined
@@ -41,7 +53,7 @@ def _mean_growth(x: float) -> float:
 def _holding(left: float, carry: float, dates: int, skipped: float) -> float:
     """The shares held with the fraction `left` of the maturity to go: the forwards of the terms to come.
 
-    With dates it is the sum, not yet the mean, of the terms, less `skipped` of the one at maturity.
+    With dates it is for their sum, not yet their mean, and `skipped` is 1 if maturity is not among them.
     """
     if dates == 0:
         return left * _mean_growth(-carry * left)
@@ -66,34 +78,34 @@ def _holding_moments(
 
 @kernel
 def _fill_grid(z: Floats, held: float, deviation: float) -> None:
-    """Nodes that crowd around one at the kink, z = 0. From z = held up, the call is sure to pay."""
-    scale = _FOCUS * held * min(deviation, 1.0)
-    below = math.asinh(held * math.expm1(_REACH * deviation) / scale)
-    above = math.asinh(held * min(_REACH * deviation, 1.0) / scale)
-    at_kink = min(int((len(z) - 1) * below / (below + above)), len(z) - 3)
+    """Nodes that crowd around one at the kink, z = 0, in the logarithm of the distance to z = held.
+
+    From there up the call is sure to pay, and the distance moves much like a share price.
+    """
+    scale, at_kink = _FOCUS * min(deviation, 1.0), len(z) // 2
+    step = math.asinh(min(_REACH * deviation, _LOG_DEPTH) / scale) / at_kink
     for j in range(len(z)):
-        z[j] = scale * math.sinh((j - at_kink) * above / (len(z) - 1 - at_kink))
+        z[j] = -held * math.expm1(-scale * math.sinh((j - at_kink) * step))
 
 
 @kernel
-def _step(
-    u: Floats, z: Floats, left: Floats, right: Floats, sweep: Floats, moments: Floats, implicit: float
-) -> None:
-    """One theta step for every lane. `left` and `right` weigh the neighbours in a whole step's diffusion."""
-    factor, partial = sweep[0], sweep[1]
-    for j in range(1, len(u) - 1):
-        for lane in range(u.shape[1]):
-            square = (moments[0, lane] - z[j, lane]) ** 2 + moments[1, lane]
-            a, c = square * left[j, lane], square * right[j, lane]
-            change = a * (u[j - 1, lane] - u[j, lane]) + c * (u[j + 1, lane] - u[j, lane])
+def _step(cells: Floats, nodes: int, moments: Floats, implicit: float) -> None:
+    """One theta step for every lane, solved for the change in u by the Thomas algorithm."""
+    for j in range(1, nodes - 1):
+        for lane in range(_LANES):
+            below, here, above = _at(j - 1, lane), _at(j, lane), _at(j + 1, lane)
+            square = (moments[0, lane] - cells[here + _Z]) ** 2 + moments[1, lane]
+            a, c = square * cells[here + _LEFT], square * cells[here + _RIGHT]
+            change = a * (cells[below] - cells[here]) + c * (cells[above] - cells[here])
             a, c = implicit * a, implicit * c
-            pivot = 1 / (1 + a + c - a * factor[j - 1, lane])
-            factor[j, lane] = c * pivot
-            partial[j, lane] = (change + a * partial[j - 1, lane]) * pivot + _TINY
-    for j in range(len(u) - 2, 0, -1):
-        for lane in range(u.shape[1]):
-            partial[j, lane] += factor[j, lane] * partial[j + 1, lane]
-            u[j, lane] += partial[j, lane]
+            pivot = 1 / (1 + a + c - a * cells[below + _FACTOR])
+            cells[here + _FACTOR] = c * pivot
+            cells[here + _CHANGE] = (change + a * cells[below + _CHANGE]) * pivot + _TINY
+    for j in range(nodes - 2, 0, -1):
+        for lane in range(_LANES):
+            here, above = _at(j, lane), _at(j + 1, lane)
+            cells[here + _CHANGE] += cells[here + _FACTOR] * cells[above + _CHANGE]
+            cells[here] += cells[here + _CHANGE]
 
 
 @kernel
@@ -120,8 +132,8 @@ def _solve(
 ) -> Floats:  # fmt: skip
     """u today for a few contracts side by side, whose portfolios start `owed` short of their holdings."""
     lanes = len(sign)
-    work, sweep, moments = np.zeros((4, nodes, lanes)), np.zeros((2, nodes, lanes)), np.empty((2, lanes))
-    u, z, left, right, values = work[0], work[1], work[2], work[3], np.empty(lanes)
+    cells, moments, values = np.zeros((nodes, _FIELDS, _LANES)), np.zeros((2, _LANES)), np.empty(lanes)
+    u, z, left, right = cells[:, 0], cells[:, 1], cells[:, 2], cells[:, 3]
     for lane in range(lanes):
         _fill_grid(z[:, lane], _holding(1.0, carry[lane], dates[lane], skipped[lane]), deviation[lane])
         for j in range(nodes):
@@ -137,7 +149,7 @@ def _solve(
                 *span, carry[lane], dates[lane], skipped[lane]
             )
         # Two implicit steps damp what Crank-Nicolson would leave of the kink (Rannacher 1984).
-        _step(u, z, left, right, sweep, moments, 1.0 if step < 2 else 0.5)
+        _step(cells.reshape(-1), nodes, moments, 1.0 if step < 2 else 0.5)
     for lane in range(lanes):
         start = _holding(1.0, carry[lane], dates[lane], skipped[lane]) - owed[lane]
         values[lane] = max(sign[lane] * start, 0.0) + _time_value(z[:, lane], u[:, lane], start)
@@ -153,11 +165,12 @@ def _prices(c: Contracts, settings: VecerSettings, seeds: Seeds) -> Prices:
     terms = np.where(dated, c.dates + c.includes_spot, 1)
     known, skipped = dated & (c.floating | c.includes_spot), dated & c.floating & ~c.includes_spot
     owed = (terms * strike - known) * np.exp(dividend - rate)
-    inputs = sign, owed, rate - dividend, c.volatility * np.sqrt(c.maturity), c.dates, skipped.astype(float)
+    carry, deviation, omitted = rate - dividend, c.volatility * np.sqrt(c.maturity), skipped.astype(float)
     values = np.empty(len(c))
     for first in range(0, len(c), _LANES):
         rows = slice(first, first + _LANES)
-        values[rows] = _solve(*(each[rows] for each in inputs), settings.steps, settings.nodes)
+        inputs = sign[rows], owed[rows], carry[rows], deviation[rows], c.dates[rows], omitted[rows]
+        values[rows] = _solve(*inputs, settings.steps, settings.nodes)
     return Prices.of(c.spot * np.exp(-dividend) * values / terms)
 
 

@@ -43,7 +43,7 @@ def _root(gain: Floats, cell: int, stride: int) -> float:
             value = value * at + coefficient
         better = at - value / slope
         at = better if 0.0 <= better <= 1.0 else at
-    return at
+    return float(at)
 
 
 @kernel

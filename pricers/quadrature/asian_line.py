@@ -127,9 +127,9 @@ def _price(
             _fold(gain, count, lows[k], gaps[k], schedule.paid[k], geometric)
             for j in range(count):
                 gain[j] = growth * sign * (exp(gain[j]) - strike) - values[j]
-            exercise(values, gain, count, np.int64(1))
+            exercise(values, gain, count, 1)
         later_count = count
-    return math.exp(-rate) * values[0]
+    return math.exp(-rate) * float(values[0])
 
 
 @kernel

@@ -63,11 +63,12 @@ def _lagrange(row: Floats, first: int, t: float) -> float:
     left, middle, right = t * (t - 1), (t - 2) * (t - 3), (t - 4) * (t - 5)
     i, one = np.uint64(first), np.uint64(1)
     j, k = i + np.uint64(2), i + np.uint64(4)
-    return (
+    total: float = (
         middle * right * (5 * t * row[i + one] - (t - 1) * row[i])
         + left * right * 10 * ((t - 2) * row[j + one] - (t - 3) * row[j])
         + left * middle * ((t - 4) * row[k + one] - 5 * (t - 5) * row[k])
-    ) * (1 / 120)
+    )
+    return total * (1 / 120)
 
 
 @kernel

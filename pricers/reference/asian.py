@@ -75,11 +75,11 @@ def _american(group: Contracts, steps: int, nodes: int) -> tuple[Floats, Floats]
 
 def _least_between(contracts: Contracts, steps: int) -> Ints:
     """Steps from one date to the next on the coarsest of the schedules, whose finest has at least `steps`."""
-    return -(-steps // (_DOUBLINGS[-1] * np.maximum(contracts.dates, 1)))
+    return np.ceil(steps / _DOUBLINGS[-1] / np.maximum(contracts.dates, 1)).astype(np.int64)
 
 
-_EUROPEAN_ON_DATES: Final = _Plan(_on_dates, ((0, 36),), 1e-8, 1e-12)
-_CONTINUOUS: Final = _Plan(_continuous, ((32, 20), (128, 20), (512, 20), (2048, 20)), 1e-8, 1e-11)
+_EUROPEAN_ON_DATES: Final = _Plan(_on_dates, ((0, 28),), 1e-8, 1e-12)
+_CONTINUOUS: Final = _Plan(_continuous, ((64, 20), (256, 20), (1024, 20), (4096, 20)), 1e-8, 1e-10)
 _BERMUDAN: Final = _Plan(_on_dates, ((0, 192), (0, 384), (0, 768)), 5e-5, 1e-8)
 _AMERICAN_FIXED: Final = _Plan(_american, ((256, 144), (512, 216), (1024, 324), (2048, 486)), 4e-4, 1e-7)
 _AMERICAN_FLOATING: Final = _Plan(_american, ((1024, 128), (4096, 192), (16384, 192)), 1e-4, 1e-7)
@@ -98,7 +98,9 @@ def _plans(c: Contracts) -> tuple[tuple[_Plan, Flags], ...]:
 
 def _attempt_cost(c: Contracts, steps: int, nodes: int) -> Floats:
     per_date = np.where(c.exercise == AMERICAN, _DOUBLINGS[-1] * _least_between(c, steps), 1)
-    return 2 * roll_back_cost(c, np.where(c.dates > 0, c.dates * per_date, steps), nodes)
+    return np.where(c.exercise == EUROPEAN, 3, 2) * roll_back_cost(
+        c, np.where(c.dates > 0, c.dates * per_date, steps), nodes
+    )
 
 
 def _refine(group: Contracts, plan: _Plan) -> tuple[Floats, Floats]:
