@@ -28,12 +28,17 @@ class PathSettings:
     control_variate: bool = setting(False, "correct by a related payoff whose price is known")
     bridge: bool = setting(False, "build paths from coarse to fine, which suits halton and sobol")
     scramble: bool = setting(True, "randomise halton and sobol points; without it there is no stderr")
-    scrambles: int = setting(16, "independent scrambles that share the paths", low=1, high=4096)
+    scrambles: int = setting(32, "independent scrambles that share the paths", low=1, high=4096)
 
 
 def sampler_for(settings: PathSettings, dimensions: int) -> Sampler:
     scrambles = settings.scrambles if settings.scramble else 0
     return make_sampler(settings.sampler, settings.paths, dimensions, settings.antithetic, scrambles)
+
+
+def paths_with_overhead(settings: PathSettings) -> int:
+    """For costs: starting a block takes as long as many paths, and each scramble has its own."""
+    return settings.paths + 200 + (0 if settings.sampler == "pseudo" else 80 * settings.scrambles)
 
 
 def too_long(settings: PathSettings, steps: Ints, dimensions: Ints) -> dict[str, Flags]:
@@ -74,7 +79,7 @@ def simulate(
         prices.mark(
             steps > _PLAIN_HALTON_STEPS,
             UNSTABLE,
-            f"plain halton coordinates move together beyond {_PLAIN_HALTON_STEPS} steps: set scramble or bridge",
+            f"plain halton breaks down beyond {_PLAIN_HALTON_STEPS} steps: set scramble or bridge",
         )
     return prices
 

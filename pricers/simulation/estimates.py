@@ -7,20 +7,21 @@ import numpy as np
 
 from optsweep.pricers.arrays import Floats
 from optsweep.pricers.jit import kernel, summing_kernel
+from optsweep.pricers.simulation.machine import borrows
 from optsweep.pricers.simulation.samplers import PSEUDO, Sampler
 
-# A tally has a row of these per group: the means of the payoff y and the control c, and their centred sums.
+# A tally has a row per group, and one to pool them: the means of payoff y and control c, and centred sums.
 _COUNT, _Y, _C, _YY, _YC, _CC = range(6)
 
 _PLAUSIBLE: Final = 6.0
 """Standard errors by which a control may miss its known mean, and the sample still be trusted for a slope."""
 
 
-@kernel
-def new_tally(groups: int) -> Floats:
-    return np.zeros((groups, 6))
+def new_tally(sampler: Sampler) -> Floats:
+    return np.zeros((sampler.groups + 1, 6))
 
 
+@borrows
 @kernel
 def _merge(into: Floats, count: float, y: float, c: float, yy: float, yc: float, cc: float) -> None:
     """The update of Chan, Golub and LeVeque, in which nothing cancels however small the variance."""
@@ -34,6 +35,7 @@ def _merge(into: Floats, count: float, y: float, c: float, yy: float, yc: float,
     into[_CC] += cc + weight * dc * dc
 
 
+@borrows
 @summing_kernel
 def record(tally: Floats, group: int, payoffs: Floats, controls: Floats, count: int) -> None:
     y = c = yy = yc = cc = 0.0
@@ -49,11 +51,12 @@ def record(tally: Floats, group: int, payoffs: Floats, controls: Floats, count: 
     _merge(tally[group], float(count), y, c, yy, yc, cc)
 
 
+@borrows
 @kernel
 def estimate(tally: Floats, sampler: Sampler, control_mean: float) -> tuple[float, float]:
-    """The mean payoff and its standard error. A NaN `control_mean` leaves the control unused."""
-    pooled = np.zeros(6)
-    for row in tally:
+    """The mean payoff and its standard error. Clears the tally. With a NaN `control_mean` none is used."""
+    groups, pooled = tally[:-1], tally[-1]
+    for row in groups:
         _merge(pooled, row[_COUNT], row[_Y], row[_C], row[_YY], row[_YC], row[_CC])
     n, miss = pooled[_COUNT], pooled[_C] - control_mean
     # A control that hardly ever pays, or varies only by rounding, fails this and could do any amount of harm.
@@ -65,8 +68,9 @@ def estimate(tally: Floats, sampler: Sampler, control_mean: float) -> tuple[floa
         variance = residual * (1 / n + (miss * miss / pooled[_CC] if controlled else 0.0))
     else:
         scatter = 0.0
-        for row in tally:
+        for row in groups:
             scatter += row[_COUNT] * (row[_Y] - pooled[_Y] - slope * (row[_C] - pooled[_C])) ** 2
-        variance = scatter / (n * (len(tally) - 1))
-    independent = n if sampler.kind == PSEUDO else len(tally)
+        variance = scatter / (n * (len(groups) - 1))
+    tally.fill(0.0)
+    independent = n if sampler.kind == PSEUDO else len(groups)
     return 0.0 if mean < 0 else mean, math.sqrt(variance) if independent > 1 else math.nan

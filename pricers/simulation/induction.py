@@ -12,7 +12,7 @@ from optsweep.pricers.arrays import Floats
 from optsweep.pricers.contracts import ASIAN
 from optsweep.pricers.jit import kernel
 from optsweep.pricers.simulation.estimates import record
-from optsweep.pricers.simulation.machine import BLOCK, aligned_rows, append_where_positive
+from optsweep.pricers.simulation.machine import BLOCK, aligned_rows, append_where_positive, borrows
 from optsweep.pricers.simulation.options import (
     Option,
     add_to_averages,
@@ -24,7 +24,6 @@ from optsweep.pricers.simulation.options import (
 )
 from optsweep.pricers.simulation.regression import (
     AVERAGE,
-    GAIN,
     HELD,
     POSITION,
     PRICE,
@@ -33,12 +32,12 @@ from optsweep.pricers.simulation.regression import (
     fit,
 )
 from optsweep.pricers.simulation.samplers import Sampler, block_at
-from optsweep.pricers.simulation.walks import Walk, visit
+from optsweep.pricers.simulation.walks import Walk, row_at, visit
 from optsweep.pricers.vector_math import exp, exp_both_ways
 
 # Rows of a slab. Those that differ between twins take two. The control needs the _STOP rows: the cash flow as
 # last seen, and the date, motion and area when it last changed.
-_CASH, _SUM, _AREA, _STOP_CASH, _STOP_DATE, _STOP_MOTION, _STOP_AREA, WALK_ROW = 0, 2, 4, 5, 7, 9, 11, 13
+_CASH, _SUM, _AREA, _STOP_CASH, _STOP_DATE, _STOP_MOTION, _STOP_AREA, _WALK = 0, 2, 4, 5, 7, 9, 11, 13
 # Rows of the scratch array, likewise.
 _PRICE, _AVERAGE, _GAIN, _POSITION, _SPARE = 0, 2, 4, 5, 6
 
@@ -46,10 +45,11 @@ _PRICE, _AVERAGE, _GAIN, _POSITION, _SPARE = 0, 2, 4, 5, 6
 def make_room(sampler: Sampler, walk: Walk) -> tuple[Floats, Floats]:
     """The arrays `paths` and `scratch`."""
     length = min(sampler.largest, BLOCK)
-    slabs = aligned_rows(sampler.blocks * (WALK_ROW + walk.rows), length)
-    return slabs.reshape(sampler.blocks, WALK_ROW + walk.rows, -1), aligned_rows(_SPARE + 1, length)
+    slabs = aligned_rows(sampler.blocks * (_WALK + walk.rows), length)
+    return slabs.reshape(sampler.blocks, _WALK + walk.rows, -1), aligned_rows(_SPARE + 1, length)
 
 
+@borrows
 @kernel
 def _sum_paths(
     option: Option, sampler: Sampler, seed: np.uint64, walk: Walk, paths: Floats, scratch: Floats
@@ -60,10 +60,12 @@ def _sum_paths(
             slab[_AREA, j] = 0.0
             slab[_SUM, j] = slab[_SUM + 1, j] = option.spot_weight
         for date in range(option.steps, 0, -1):
-            motion = visit(walk, date, sampler, block, slab[WALK_ROW:], scratch[_SPARE])
+            visit(walk, date, sampler, block, slab[_WALK:], scratch[_SPARE])
+            motion = slab[_WALK + row_at(walk, date)][: block.size]
             add_to_averages(option, date, 1.0, motion, slab[_AREA], slab[_SUM], slab[_SUM + 1])
 
 
+@borrows
 @kernel
 def _find_states(option: Option, date: int, motion: Floats, slab: Floats, scratch: Floats) -> None:
     """The prices and averages on this date, which then leaves the sums."""
@@ -89,30 +91,31 @@ def _find_states(option: Option, date: int, motion: Floats, slab: Floats, scratc
                 averages[j] = share * (sums[j] + option.last_weight * prices[j])
 
 
+@borrows
 @kernel
 def _collect(
     option: Option, date: int, twin: int, size: int, cash: Floats, position: int, scratch: Floats,
     pool: Floats, end: int,
 ) -> int:  # fmt: skip
     """Add to the pool those of a block's paths that are in the money. At maturity just pay them."""
-    asian, discount = option.product == ASIAN, exp(-option.rate * date)
+    asian = option.product == ASIAN
     prices, gains, positions = scratch[_PRICE + twin], scratch[_GAIN][:size], scratch[_POSITION]
     averages = scratch[_AVERAGE + twin] if asian else prices
+    words = positions.view(np.int64)
     for j in range(size):
-        gains[j] = discount * gain(option, prices[j], averages[j])
-        positions[j] = position + j
+        gains[j], words[j] = gain(option, prices[j], averages[j]), position + j
     if date == option.steps:
+        discount = exp(-option.rate * date)
         for j in range(size):
-            cash[j] = max(gains[j], 0.0)
+            cash[j] = discount * max(gains[j], 0.0)
         return end
     if asian:
-        append_where_positive(gains, averages, pool[AVERAGE], end)
-    append_where_positive(gains, prices, pool[PRICE], end)
-    append_where_positive(gains, gains, pool[GAIN], end)
-    append_where_positive(gains, cash, pool[HELD], end)
-    return append_where_positive(gains, positions, pool[POSITION], end)
+        append_where_positive(gains, (averages,), (pool[AVERAGE],), end)
+    targets = pool[PRICE], pool[HELD], pool[POSITION]
+    return append_where_positive(gains, (prices, cash, positions), targets, end)
 
 
+@borrows
 @kernel
 def _note_stops(date: int, last: bool, twin: int, size: int, motion: Floats, slab: Floats) -> None:
     cash, seen, area = slab[_CASH + twin], slab[_STOP_CASH + twin], slab[_AREA]
@@ -122,6 +125,7 @@ def _note_stops(date: int, last: bool, twin: int, size: int, motion: Floats, sla
             seen[j], dates[j], motions[j], areas[j] = cash[j], date, motion[j], area[j] + motion[j]
 
 
+@borrows
 @kernel
 def induct(
     option: Option, sampler: Sampler, seed: np.uint64, walk: Walk, regression: Regression, rules: Floats,
@@ -138,7 +142,8 @@ def induct(
         count, rule = np.int64(0), rules[date % len(rules)]
         for number in range(sampler.blocks):
             block, slab = block_at(sampler, seed, number), paths[number]
-            motion = visit(walk, date, sampler, block, slab[WALK_ROW:], scratch[_SPARE])
+            visit(walk, date, sampler, block, slab[_WALK:], scratch[_SPARE])
+            motion = slab[_WALK + row_at(walk, date)][: block.size]
             _find_states(option, date, motion, slab, scratch)
             for twin in range(sampler.twins):
                 cash, position = slab[_CASH + twin], (number * rows + _CASH + twin) * width
@@ -147,13 +152,11 @@ def induct(
                 )
         if fitting:
             worst = max(worst, fit(regression, count, rule))
-        exercise(regression, count, rule, paths.reshape(-1))
+        exercise(option, exp(-option.rate * date), regression, count, rule, paths.reshape(-1))
         for number in range(sampler.blocks if controlled else 0):
             size, slab = block_at(sampler, seed, number).size, paths[number]
             for twin in range(sampler.twins):
-                _note_stops(
-                    date, date == option.steps, twin, size, slab[WALK_ROW + walk.visits[date, 2]], slab
-                )
+                _note_stops(date, date == option.steps, twin, size, slab[_WALK + row_at(walk, date)], slab)
     return worst if worst else math.nan
 
 
@@ -168,6 +171,7 @@ def european_payoff(option: Option, date: int, motion: float, area: float) -> fl
     return expected_vanilla(option, option.sign, option.strike, date, motion)
 
 
+@borrows
 @kernel
 def tally_cash(
     option: Option, sampler: Sampler, controlled: bool, paths: Floats, scratch: Floats, tally: Floats

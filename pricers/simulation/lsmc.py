@@ -13,9 +13,16 @@ from optsweep.pricers.jit import kernel
 from optsweep.pricers.method import Method, setting
 from optsweep.pricers.prices import UNSTABLE, Prices
 from optsweep.pricers.simulation.bases import make_basis
-from optsweep.pricers.simulation.batches import PathSettings, sampler_for, simulate, too_long
+from optsweep.pricers.simulation.batches import (
+    PathSettings,
+    paths_with_overhead,
+    sampler_for,
+    simulate,
+    too_long,
+)
 from optsweep.pricers.simulation.estimates import estimate, new_tally
 from optsweep.pricers.simulation.induction import european_payoff, induct, make_room, tally_cash
+from optsweep.pricers.simulation.machine import borrows
 from optsweep.pricers.simulation.options import gain, read_option
 from optsweep.pricers.simulation.regression import Regression, blank_rules, make_regression
 from optsweep.pricers.simulation.samplers import Sampler, split_mix
@@ -23,7 +30,7 @@ from optsweep.pricers.simulation.walks import Walk, make_walk
 
 _DIAGNOSTICS: Final = ("condition_number",)
 _MAX_GROWTH: Final = 20.0
-"""Of the log price. Taking later prices off a sum loses as many digits as they have outgrown the early ones."""
+"""Of the log price. Taking later prices off a sum loses the digits by which they outgrew the early ones."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,17 +42,18 @@ class LsmcSettings(PathSettings):
     out_of_sample: bool = setting(False, "fit the exercise rule on as many other paths, for a lower bound")
 
 
+@borrows
 @kernel
 def _prices(
     terms: Floats, seeds: Seeds, steps: int, controlled: bool, out_of_sample: bool, sampler: Sampler,
-    walk: Walk, regression: Regression, rules: Floats, paths: Floats, scratch: Floats,
-) -> Floats:  # fmt: skip
-    results = np.empty((len(terms), 3))
+    walk: Walk, regression: Regression, rules: Floats, paths: Floats, scratch: Floats, tally: Floats,
+    results: Floats,
+) -> None:  # fmt: skip
     for i in range(len(terms)):
-        option, tally, condition = read_option(terms[i], steps), new_tally(sampler.groups), math.nan
+        option, condition = read_option(terms[i], steps), math.nan
         for run in range(1 + out_of_sample):
             fitting, pricing = run == 0, run == out_of_sample
-            seed, noting = seeds[i] if pricing else split_mix(seeds[i], -1), pricing and controlled
+            seed, noting = seeds[i] if pricing else split_mix(~seeds[i], 0), pricing and controlled
             worst = induct(option, sampler, seed, walk, regression, rules, fitting, noting, paths, scratch)
             condition = worst if fitting else condition
         tally_cash(option, sampler, controlled, paths, scratch, tally)
@@ -56,7 +64,6 @@ def _prices(
             # Exercise today is exact, unless noise may have decided it.
             price, stderr = today, 0.0 if today > price + 3 * stderr else stderr
         results[i, 0], results[i, 1], results[i, 2] = price, stderr, condition
-    return results
 
 
 def _steps(c: Contracts, settings: LsmcSettings) -> Ints:
@@ -72,10 +79,10 @@ def _price(c: Contracts, settings: LsmcSettings, seeds: Seeds) -> Prices:
         walk = make_walk(steps, bridge=settings.bridge, backwards=True)
         basis = make_basis(settings.basis, settings.degree, 2 if product == ASIAN else 1)
         regression = make_regression(basis, sampler.samples * sampler.twins)
-        rules, room = blank_rules(basis, steps if out_of_sample else 1), make_room(sampler, walk)
-        return _prices(
-            terms, seeds, steps, controlled, out_of_sample, sampler, walk, regression, rules, *room
-        )
+        rules, results = blank_rules(basis, steps if out_of_sample else 1), np.empty((len(terms), 3))
+        room = (*make_room(sampler, walk), new_tally(sampler), results)
+        _prices(terms, seeds, steps, controlled, out_of_sample, sampler, walk, regression, rules, *room)
+        return results
 
     return simulate(c, settings, seeds, _steps(c, settings), run, _DIAGNOSTICS).mark(
         (c.product == ASIAN) & ~c.geometric & ((c.rate - c.dividend) * c.maturity > _MAX_GROWTH),
@@ -98,7 +105,7 @@ def _cost(c: Contracts, settings: LsmcSettings) -> Floats:
     drawing = (0.7 if settings.sampler == "pseudo" else 1.3) * (2 - settings.antithetic)
     fitting = np.where(c.product == ASIAN, drawing + 0.03 * (two + 3) ** 2, 0.03 * (one + 3) ** 2)
     per_step = 1e-9 * (drawing + fitting) * (1 + 0.7 * settings.out_of_sample)
-    return (settings.paths + 400) * (per_step * _steps(c, settings) + 2e-8 * settings.control_variate)
+    return paths_with_overhead(settings) * (per_step * _steps(c, settings) + 2e-8 * settings.control_variate)
 
 
 def _memory(c: Contracts, settings: LsmcSettings) -> Floats:

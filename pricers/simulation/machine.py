@@ -10,13 +10,22 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from optsweep.pricers.arrays import Floats
-from optsweep.pricers.jit import inlined
+from optsweep.pricers.jit import F, inlined
 
 BLOCK: Final = 512
 """Samples worked on at a time: several rows of this length fit in the first-level cache."""
 
 LANES: Final = 8
 """Doubles in a cache line, and in the widest vector."""
+
+
+def borrows(compiled: F) -> F:
+    """Mark a kernel that neither makes nor returns arrays, so that its views need no reference counts.
+
+    The counts are atomic, and would cost as much as the arithmetic on a block.
+    """
+    cast(Any, compiled).targetoptions["_nrt"] = False
+    return compiled
 
 
 def aligned_rows(rows: int, length: int) -> Floats:
@@ -39,34 +48,43 @@ trailing_zeros = _instruction(lambda builder, word: builder.cttz(word, cgutils.f
 
 
 def _compress(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    tests, source, target, start, end = arguments
-    vector = ir.VectorType(ir.DoubleType(), LANES)
+    tests, sources, targets, start, end = arguments
+    row_type, vector = signature.args[0], ir.VectorType(ir.DoubleType(), LANES)
 
-    def address(position: int, array: Any, index: Any) -> Any:
-        data = context.make_array(signature.args[position])(context, builder, array).data
+    def address(row: Any, index: Any) -> Any:
+        data = context.make_array(row_type)(context, builder, row).data
         return builder.bitcast(builder.gep(data, [index]), vector.as_pointer())
 
-    kept = builder.fcmp_ordered(">", builder.load(address(0, tests, start), align=8), vector(None))
+    kept = builder.fcmp_ordered(">", builder.load(address(tests, start), align=8), vector(None))
     function_type = ir.FunctionType(vector, [vector, kept.type, vector])
     name = f"llvm.experimental.vector.compress.v{LANES}f64"
     compress = cgutils.get_or_insert_function(builder.module, function_type, name)
-    packed = builder.call(compress, [builder.load(address(1, source, start), align=8), kept, vector(None)])
-    builder.store(packed, address(2, target, end), align=8)
+    for row in range(len(signature.args[1])):
+        values = builder.load(address(builder.extract_value(sources, row), start), align=8)
+        packed = builder.call(compress, [values, kept, vector(None)])
+        builder.store(packed, address(builder.extract_value(targets, row), end), align=8)
     return builder.add(end, builder.ctpop(builder.zext(builder.bitcast(kept, ir.IntType(LANES)), end.type)))
 
 
 @intrinsic  # type: ignore[untyped-decorator]
-def _append_vector(typing_context: Any, tests: Any, source: Any, target: Any, start: Any, end: Any) -> Any:
-    return types.intp(tests, source, target, types.intp, types.intp), _compress
+def _append_vector(typing_context: Any, tests: Any, sources: Any, targets: Any, start: Any, end: Any) -> Any:
+    return types.intp(tests, sources, targets, types.intp, types.intp), _compress
 
 
+@borrows
 @inlined
-def append_where_positive(tests: Floats, source: Floats, target: Floats, end: int) -> int:
-    """Copy `source[tests > 0]` to `target[end:]` and return the new end, overwriting up to `LANES` beyond it."""
+def append_where_positive(
+    tests: Floats, sources: tuple[Floats, ...], targets: tuple[Floats, ...], end: int
+) -> int:
+    """Copy each `source[tests > 0]` to its `target[end:]`, and return the new end.
+
+    The rows are contiguous, and up to `LANES` entries past the new end are overwritten.
+    """
     whole = len(tests) // LANES * LANES
     for start in range(0, whole, LANES):
-        end = _append_vector(tests, source, target, start, end)
+        end = _append_vector(tests, sources, targets, start, end)
     for j in range(whole, len(tests)):
-        target[end] = source[j]
+        for row in range(len(sources)):
+            targets[row][end] = sources[row][j]
         end += tests[j] > 0
     return end

@@ -11,9 +11,15 @@ from optsweep.pricers.contracts import ASIAN, BARRIER, CHOOSER, EUROPEAN, LOOKBA
 from optsweep.pricers.jit import kernel
 from optsweep.pricers.method import Method, setting
 from optsweep.pricers.prices import Prices
-from optsweep.pricers.simulation.batches import PathSettings, sampler_for, simulate, too_long
+from optsweep.pricers.simulation.batches import (
+    PathSettings,
+    paths_with_overhead,
+    sampler_for,
+    simulate,
+    too_long,
+)
 from optsweep.pricers.simulation.estimates import estimate, new_tally, record
-from optsweep.pricers.simulation.machine import BLOCK, aligned_rows
+from optsweep.pricers.simulation.machine import BLOCK, aligned_rows, borrows
 from optsweep.pricers.simulation.options import Option, add_to_averages, read_option
 from optsweep.pricers.simulation.payoffs import (
     control_mean,
@@ -22,7 +28,7 @@ from optsweep.pricers.simulation.payoffs import (
     watch_extreme,
 )
 from optsweep.pricers.simulation.samplers import Block, Sampler, block_at, fill_uniforms
-from optsweep.pricers.simulation.walks import Walk, make_walk, visit
+from optsweep.pricers.simulation.walks import Walk, make_walk, row_at, visit
 from optsweep.pricers.vector_math import exp, exp_both_ways
 
 # Rows of the working array. Those that differ between twins take two.
@@ -36,6 +42,7 @@ class MonteCarloSettings(PathSettings):
     )
 
 
+@borrows
 @kernel
 def _follow(option: Option, between: bool, sampler: Sampler, block: Block, walk: Walk, work: Floats) -> None:
     """Take a block of samples to maturity, leaving in `work` their motion and what the product notes."""
@@ -46,7 +53,8 @@ def _follow(option: Option, between: bool, sampler: Sampler, block: Block, walk:
         latest[j] = area[j] = 0.0
         work[_NOTED, j] = work[_NOTED + 1, j] = today
     for date in range(1, option.steps + 1):
-        motion = visit(walk, date, sampler, block, work[_WALK:], work[_SPARE])
+        visit(walk, date, sampler, block, work[_WALK:], work[_SPARE])
+        motion = work[_WALK + row_at(walk, date)][:count]
         if product == ASIAN:
             weight = option.last_weight if date == option.steps else 1.0
             add_to_averages(option, date, weight, motion, area, work[_NOTED], work[_NOTED + 1])
@@ -70,6 +78,7 @@ def _follow(option: Option, between: bool, sampler: Sampler, block: Block, walk:
                 latest[j] = motion[j]
 
 
+@borrows
 @kernel
 def _settle(option: Option, twins: int, count: int, work: Floats) -> None:
     """Sum each sample's payoff and control over its twins."""
@@ -83,14 +92,14 @@ def _settle(option: Option, twins: int, count: int, work: Floats) -> None:
         pay(option, 1.0 - 2 * twin, prices, noted, work[_AREA], work[_PAYOFF], work[_CONTROL])
 
 
+@borrows
 @kernel
 def _prices(
     terms: Floats, seeds: Seeds, steps: int, controlled: bool, corrected: bool, sampler: Sampler,
-    walk: Walk, work: Floats,
-) -> Floats:  # fmt: skip
-    results = np.empty((len(terms), 2))
+    walk: Walk, work: Floats, tally: Floats, results: Floats,
+) -> None:  # fmt: skip
     for i in range(len(terms)):
-        option, tally = read_option(terms[i], steps), new_tally(sampler.groups)
+        option = read_option(terms[i], steps)
         between = corrected and option.continuous and option.product in (BARRIER, LOOKBACK)
         for number in range(sampler.blocks):
             block = block_at(sampler, seeds[i], number)
@@ -101,7 +110,6 @@ def _prices(
         mean, stderr = estimate(tally, sampler, known)
         scale = math.exp(-option.rate * steps) / sampler.twins
         results[i, 0], results[i, 1] = scale * mean, scale * stderr
-    return results
 
 
 def _steps(c: Contracts, settings: MonteCarloSettings) -> Ints:
@@ -116,8 +124,9 @@ def _price(contracts: Contracts, settings: MonteCarloSettings, seeds: Seeds) -> 
     def run(terms: Floats, seeds: Seeds, steps: int, product: int) -> Floats:
         sampler = sampler_for(settings, steps * (1 + corrected))
         walk = make_walk(steps, bridge=settings.bridge, backwards=False)
-        work = aligned_rows(_WALK + walk.rows, BLOCK)
-        return _prices(terms, seeds, steps, controlled, corrected, sampler, walk, work)
+        work, results = aligned_rows(_WALK + walk.rows, BLOCK), np.empty((len(terms), 2))
+        _prices(terms, seeds, steps, controlled, corrected, sampler, walk, work, new_tally(sampler), results)
+        return results
 
     return simulate(contracts, settings, seeds, _steps(contracts, settings), run)
 
@@ -133,7 +142,7 @@ def _declines(c: Contracts, settings: MonteCarloSettings) -> dict[str, Flags]:
 
 def _cost(contracts: Contracts, settings: MonteCarloSettings) -> Floats:
     per_step = (0.7e-9 if settings.sampler == "pseudo" else 1.3e-9) * (2 - settings.antithetic)
-    return 5e-7 + per_step * (settings.paths + 200) * (_steps(contracts, settings) + 0.5)
+    return 5e-7 + per_step * paths_with_overhead(settings) * (_steps(contracts, settings) + 0.5)
 
 
 MONTE_CARLO = Method(

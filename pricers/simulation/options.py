@@ -9,6 +9,7 @@ from optsweep.pricers.arrays import Floats
 from optsweep.pricers.closed_form.vanilla import exchange
 from optsweep.pricers.contracts import AMERICAN, DOWN_IN, LOOKBACK, UP_IN, UP_OUT, Contracts
 from optsweep.pricers.jit import inlined, kernel
+from optsweep.pricers.simulation.machine import borrows
 from optsweep.pricers.vector_math import exp, exp_both_ways
 
 
@@ -48,6 +49,7 @@ def terms_table(c: Contracts) -> Floats:
     return np.ascontiguousarray(np.array(columns).T)
 
 
+@borrows
 @kernel
 def read_option(terms: Floats, steps: int) -> Option:
     product, sign, exercise, strike, rate, dividend, volatility, maturity = terms[:8]
@@ -96,6 +98,7 @@ def log_average_drift(option: Option, date: int) -> float:
     return option.drift * date * ((date - 1) / 2 + option.last_weight) / total_weight(option, date)
 
 
+@borrows
 @kernel
 def add_to_averages(
     option: Option, date: int, weight: float, motion: Floats, area: Floats, sums: Floats, mirrored: Floats

@@ -16,6 +16,7 @@ from optsweep.pricers.contracts import (
     VANILLA,
 )
 from optsweep.pricers.jit import inlined, kernel
+from optsweep.pricers.simulation.machine import borrows
 from optsweep.pricers.simulation.options import (
     Option,
     expected_geometric,
@@ -34,6 +35,7 @@ def _height(option: Option, side: float, date: int, motion: float) -> float:
     return option.upwards * (option.drift * date + side * option.deviation * motion)
 
 
+@borrows
 @kernel
 def watch_barrier(
     option: Option, side: float, date: int, between: bool, before: Floats, motion: Floats, untouched: Floats
@@ -51,6 +53,7 @@ def watch_barrier(
             untouched[j] *= 1 - exp(min(max(scale * gap_before * gap, -40.0), 0.0))
 
 
+@borrows
 @kernel
 def watch_extreme(
     option: Option, side: float, date: int, uniforms: Floats, before: Floats, motion: Floats, peak: Floats
@@ -80,6 +83,7 @@ def control_mean(option: Option) -> float:
     return expected_price(option, 0, 0.0)
 
 
+@borrows
 @kernel
 def pay(
     option: Option,

@@ -11,18 +11,16 @@ import numpy as np
 
 from optsweep.pricers.arrays import Floats
 from optsweep.pricers.jit import kernel, summing_kernel
-from optsweep.pricers.simulation.bases import STATE_ROWS, Basis, evaluate
-from optsweep.pricers.simulation.machine import BLOCK, aligned_rows
+from optsweep.pricers.simulation.bases import Basis, evaluate
+from optsweep.pricers.simulation.machine import BLOCK, aligned_rows, borrows
+from optsweep.pricers.simulation.options import Option, gain
 
-# Rows of a pool, which has a column per path in the money: the states, what exercise pays now, what holding on
-# turned out to pay (both discounted to today), and the position of that among all the cash flows.
-PRICE, AVERAGE, GAIN, HELD, POSITION = range(5)
+# Rows of a pool, which has a column per path in the money: the states, what holding on turned out to pay
+# (discounted to today), and the position of that among all the cash flows (an integer's bits).
+PRICE, AVERAGE, HELD, POSITION = range(4)
 
 # A rule is the centre and scale of each state, then a coefficient per term.
-_CENTRE, _SCALE, _COEFFICIENTS = 0, 2, 4
-
-_PATHS_PER_TERM: Final = 2
-"""With fewer the fit would all but interpolate, and so foresee each path's future."""
+_COEFFICIENTS: Final = 4
 
 _NEGLIGIBLE: Final = 1e-7
 """A power of standardised states that earlier terms explain to within this adds nothing but rounding."""
@@ -33,7 +31,6 @@ class Regression(NamedTuple):
 
     basis: Basis
     pool: Floats
-    states: Floats
     design: Floats
     triangle: Floats
     """R of the QR factors of the terms, with the cash flows as one more column."""
@@ -41,15 +38,16 @@ class Regression(NamedTuple):
 
 def make_regression(basis: Basis, paths: int) -> Regression:
     columns = len(basis.leading) + 1
-    chunk = aligned_rows(STATE_ROWS + columns, min(paths, BLOCK))
-    pool = aligned_rows(POSITION + 1, paths)
-    return Regression(basis, pool, chunk[:STATE_ROWS], chunk[STATE_ROWS:], np.zeros((columns, columns)))
+    design = aligned_rows(columns, min(paths, BLOCK))
+    design[0] = 1.0
+    return Regression(basis, aligned_rows(POSITION + 1, paths), design, np.zeros((columns, columns)))
 
 
 def blank_rules(basis: Basis, count: int) -> Floats:
     return np.zeros((count, _COEFFICIENTS + len(basis.leading)))
 
 
+@borrows
 @summing_kernel
 def _centre_and_scale(values: Floats) -> tuple[float, float]:
     origin, total, squares = values[0], 0.0, 0.0
@@ -61,16 +59,7 @@ def _centre_and_scale(values: Floats) -> tuple[float, float]:
     return origin + mean, 1 / math.sqrt(variance) if variance > 0 else 0.0
 
 
-@kernel
-def _fill_design(regression: Regression, rule: Floats, terms: int, first: int, count: int) -> None:
-    for state in range(regression.basis.states):
-        raw, scaled = regression.pool[state][first:], regression.states[state]
-        centre, scale = rule[_CENTRE + state], rule[_SCALE + state]
-        for j in range(count):
-            scaled[j] = (raw[j] - centre) * scale
-    evaluate(regression.basis, terms, count, regression.states, regression.design)
-
-
+@borrows
 @summing_kernel
 def _absorb(triangle: Floats, design: Floats, start: int, terms: int, count: int) -> None:
     """Reflect `count` observations into the triangle, from column `start` on."""
@@ -94,6 +83,7 @@ def _absorb(triangle: Floats, design: Floats, start: int, terms: int, count: int
                     other[j] -= share * pivot[j]
 
 
+@borrows
 @kernel
 def _drop_redundant(regression: Regression, terms: int, count: int) -> None:
     """Zero the row of each term that adds nothing, and of its multiples, so that all bases keep one span."""
@@ -107,6 +97,7 @@ def _drop_redundant(regression: Regression, terms: int, count: int) -> None:
             _absorb(triangle, regression.design, k + 1, terms, 1)
 
 
+@borrows
 @kernel
 def _back_substitute(triangle: Floats, terms: int, values: Floats) -> None:
     for k in range(terms - 1, -1, -1):
@@ -115,6 +106,7 @@ def _back_substitute(triangle: Floats, terms: int, values: Floats) -> None:
         values[k] = values[k] / triangle[k, k] if triangle[k, k] else 0.0
 
 
+@borrows
 @kernel
 def _condition_number(triangle: Floats, terms: int, column: Floats) -> float:
     """In the Frobenius norm, over the terms kept."""
@@ -130,21 +122,24 @@ def _condition_number(triangle: Floats, terms: int, column: Floats) -> float:
     return math.sqrt(size * inverse_size)
 
 
+@borrows
 @kernel
 def fit(regression: Regression, count: int, rule: Floats) -> float:
     """Set `rule` from the pool's `count` paths, and return the condition number, or 0 if they are too few."""
-    basis, pool, _, design, triangle = regression
-    terms, coefficients = min(len(basis.leading), count // _PATHS_PER_TERM), rule[_COEFFICIENTS:]
+    basis, pool, design, triangle = regression
+    # With more terms than this the fit would all but interpolate, and so foresee each path's future.
+    terms, coefficients = min(len(basis.leading), 2 * count // 3), rule[_COEFFICIENTS:]
     rule.fill(0.0)
     if terms == 0:
         coefficients[0] = math.inf
         return 0.0
     for state in range(basis.states):
-        rule[_CENTRE + state], rule[_SCALE + state] = _centre_and_scale(pool[state][:count])
+        # Any scale that is about right will do, so a sample of the pool sets it.
+        rule[2 * state], rule[2 * state + 1] = _centre_and_scale(pool[state][: min(count, 4 * BLOCK)])
     triangle.fill(0.0)
     for first in range(0, count, BLOCK):
         size, held = min(BLOCK, count - first), pool[HELD][first:]
-        _fill_design(regression, rule, terms, first, size)
+        evaluate(basis, terms, pool, rule, first, size, design)
         for j in range(size):
             design[terms, j] = held[j]
         _absorb(triangle, design, np.int64(0), terms, size)
@@ -156,23 +151,29 @@ def fit(regression: Regression, count: int, rule: Floats) -> float:
     return condition
 
 
+@borrows
 @kernel
-def exercise(regression: Regression, count: int, rule: Floats, cash: Floats) -> None:
+def exercise(
+    option: Option, discount: float, regression: Regression, count: int, rule: Floats, cash: Floats
+) -> None:
     """Replace the cash flow of each path in the pool that gains more now than `rule` expects from holding."""
-    pool, design, terms = regression.pool, regression.design, len(regression.basis.leading)
-    expected = design[terms]
+    basis, pool, design, _ = regression
+    terms = len(basis.leading)
+    flows, constant = design[terms], rule[_COEFFICIENTS]
     for first in range(0, count, BLOCK):
         size = min(BLOCK, count - first)
-        _fill_design(regression, rule, terms, first, size)
-        gains, held, positions = pool[GAIN][first:], pool[HELD][first:], pool[POSITION][first:]
+        evaluate(basis, terms, pool, rule, first, size, design)
+        expected, coefficient = design[1], rule[_COEFFICIENTS + 1]
         for j in range(size):
-            expected[j] = rule[_COEFFICIENTS]
-        for term in range(1, terms):
+            expected[j] = constant + coefficient * expected[j]
+        for term in range(2, terms):
             coefficient, values = rule[_COEFFICIENTS + term], design[term]
             for j in range(size):
                 expected[j] += coefficient * values[j]
+        prices, averages, held = pool[PRICE][first:], pool[basis.states - 1][first:], pool[HELD][first:]
         for j in range(size):
-            now, later = gains[j], held[j]
-            expected[j] = now if now > expected[j] else later
+            now, later = discount * gain(option, prices[j], averages[j]), held[j]
+            flows[j] = now if now > expected[j] else later
+        positions = pool[POSITION][first:].view(np.uint64)
         for j in range(size):
-            cash[np.uint64(np.int64(positions[j]))] = expected[j]
+            cash[positions[j]] = flows[j]

@@ -12,7 +12,7 @@ import numpy as np
 
 from optsweep.pricers.arrays import Floats, Seeds
 from optsweep.pricers.jit import inlined, kernel
-from optsweep.pricers.simulation.machine import BLOCK, reverse_bits, trailing_zeros
+from optsweep.pricers.simulation.machine import BLOCK, borrows, reverse_bits, trailing_zeros
 from optsweep.pricers.vector_math import circle_point, inverse_normal, log_of_uniform, tail_depth
 
 SAMPLERS: Final = ("pseudo", "halton", "sobol")
@@ -79,7 +79,7 @@ def _primes(count: int) -> Seeds:
 
 @functools.cache
 def _sobol_directions(dimensions: int, bits: int) -> Seeds:
-    """Read off SciPy's points: in Gray-code order, point 2^k is the exclusive or of directions k and k - 1."""
+    """Read off SciPy's points: in Gray-code order, point 2^k is direction k xor direction k - 1."""
     from scipy.stats import qmc  # slow to import, and needed by nothing else
 
     engine = qmc.Sobol(dimensions, scramble=False, bits=32)
@@ -114,11 +114,13 @@ def block_at(sampler: Sampler, seed: np.uint64, number: int) -> Block:
     return Block(group, split_mix(seed, group), first, min(BLOCK, size - first))
 
 
+@borrows
 @kernel
 def _halton(base: int, size: int, scrambled: bool, key: np.uint64, first: int, out: Floats) -> None:
-    """Mirror each index's digits about the point, each place through its own random linear map.
+    """Mirror each index's digits about the point, each through a random linear map (Matousek 1998).
 
-    The map is Matousek's (1998). Places beyond those that `size` points use are filled at random.
+    Its shift depends on the digits before, as in Owen's scramble. Places that `size` points do not reach are
+    filled at random.
     """
     for j in range(len(out)):
         out[j] = _fraction(split_mix(key, first + j)) if scrambled else 0.0
@@ -126,17 +128,19 @@ def _halton(base: int, size: int, scrambled: bool, key: np.uint64, first: int, o
     while place * base <= size:
         place *= base
     while place:
-        slope = 1 + int(_fraction(split_mix(key, -2 * place)) * (base - 1)) if scrambled else 1
-        shift = int(_fraction(split_mix(key, -2 * place - 1)) * base) if scrambled else 0
-        per_place = 1.0 / place
+        place_key, per_place = split_mix(~key, place), 1.0 / place
+        slope = 1 + int(_fraction(place_key) * (base - 1)) if scrambled else 1
         for j in range(len(out)):
             # Floating point divides in vectors, and the halves keep each quotient clear of a whole number.
-            mapped = slope * np.floor((first + j + 0.5) * per_place) + shift
+            quotient = np.floor((first + j + 0.5) * per_place)
+            shift = _fraction(split_mix(place_key, int(first + j - quotient * place))) * base
+            mapped = slope * quotient + (np.floor(shift) if scrambled else 0.0)
             digit = mapped - base * np.floor((mapped + 0.5) * step)
             out[j] = min(max((digit + out[j]) * step, _EDGE), 1.0 - _EDGE)
         place //= base
 
 
+@borrows
 @kernel
 def _sobol(directions: Seeds, scrambled: bool, key: np.uint64, first: int, out: Floats) -> None:
     """Owen's nested scramble by a hash (Laine and Karras 2011; Burley 2020).
@@ -159,6 +163,7 @@ def _sobol(directions: Seeds, scrambled: bool, key: np.uint64, first: int, out: 
         words[j] = np.float64(_fraction(reverse_bits(word))).view(np.uint64)
 
 
+@borrows
 @kernel
 def fill_uniforms(sampler: Sampler, block: Block, dimension: int, out: Floats) -> None:
     """One coordinate of a block's points, for the length of `out`."""
@@ -174,6 +179,7 @@ def fill_uniforms(sampler: Sampler, block: Block, dimension: int, out: Floats) -
         _sobol(sampler.table[dimension], sampler.scrambled, key, first, out)
 
 
+@borrows
 @kernel
 def fill_normals(sampler: Sampler, block: Block, dimension: int, out: Floats, spare: Floats) -> None:
     """The same as standard normals. Both rows need room for one more than the block holds."""

@@ -12,7 +12,8 @@ from typing import Final, NamedTuple
 import numpy as np
 
 from optsweep.pricers.arrays import Floats, Ints
-from optsweep.pricers.jit import kernel
+from optsweep.pricers.jit import inlined, kernel
+from optsweep.pricers.simulation.machine import borrows
 from optsweep.pricers.simulation.samplers import Block, Sampler, fill_normals
 
 _Move = tuple[int, int, int | None]
@@ -86,9 +87,10 @@ def make_walk(steps: int, *, bridge: bool, backwards: bool) -> Walk:
     return Walk(len(row_of) + len(free), np.array(moves), np.array(weights), visits)
 
 
+@borrows
 @kernel
-def visit(walk: Walk, date: int, sampler: Sampler, block: Block, rows: Floats, spare: Floats) -> Floats:
-    """Take a block on to its next date, and return the motion there. `spare` may hold any finite numbers."""
+def visit(walk: Walk, date: int, sampler: Sampler, block: Block, rows: Floats, spare: Floats) -> None:
+    """Take a block on to its next date. `spare` may hold any finite numbers."""
     for number in range(walk.visits[date, 0], walk.visits[date, 1]):
         dimension, row, row_before, row_after = walk.moves[number]
         of_before, of_after, of_normal = walk.weights[number]
@@ -98,4 +100,9 @@ def visit(walk: Walk, date: int, sampler: Sampler, block: Block, rows: Floats, s
         fill_normals(sampler, block, dimension, new, spare)
         for j in range(block.size):
             new[j] = of_before * before[j] + of_after * after[j] + of_normal * new[j]
-    return rows[walk.visits[date, 2]][: block.size]
+
+
+@inlined
+def row_at(walk: Walk, date: int) -> int:
+    """The row that holds the motion while this date is being visited."""
+    return int(walk.visits[date, 2])

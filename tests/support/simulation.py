@@ -1,0 +1,41 @@
+"""Shared by the tests of the two simulation methods."""
+
+import tracemalloc
+
+import numpy as np
+from scipy import stats
+
+
+def run(method, contracts, first_seed=0, **settings):
+    """Price each contract from its own seed."""
+    seeds = np.arange(first_seed, first_seed + len(contracts), dtype=np.uint64)
+    return method.evaluate(contracts, method.settings(**settings), seeds)
+
+
+def replicates(method, contract, count, **settings):
+    return run(method, contract[np.zeros(count, np.int64)], **settings)
+
+
+def coverage(prices, truth, sampler):
+    """The share of 95% intervals that hold the truth: normal, or Student's over the default 32 scrambles."""
+    quantile = stats.norm.ppf(0.975) if sampler == "pseudo" else stats.t.ppf(0.975, 31)
+    return np.mean(abs(prices.price - truth) < quantile * prices.stderr)
+
+
+def peak_bytes(method, contracts, **settings):
+    """Kernels cannot allocate, so tracing NumPy sees everything. Cached tables are left out."""
+    run(method, contracts, **settings)
+    tracemalloc.start()
+    try:
+        run(method, contracts, **settings)
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+
+
+def assert_alone_as_in_the_batch(method, contracts, **settings):
+    together = run(method, contracts, **settings)
+    alone = [run(method, contracts[i : i + 1], i, **settings) for i in range(len(contracts))]
+    assert np.isfinite(together.price).all()
+    np.testing.assert_array_equal(together.price, [each.price[0] for each in alone])
+    np.testing.assert_array_equal(together.stderr, [each.stderr[0] for each in alone])
