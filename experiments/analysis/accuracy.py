@@ -5,7 +5,7 @@ import numpy as np
 from optsweep.experiments.analysis.bootstrap import resampling_groups, rms_interval
 from optsweep.experiments.analysis.options import Options, Split
 from optsweep.experiments.analysis.sweeps import Array, Sweep
-from optsweep.experiments.analysis.totals import Totals, divide, moments, zero_if_nan
+from optsweep.experiments.analysis.totals import Totals, bounded, divide, moments, zero_if_nan
 from optsweep.pricers.arrays import Floats, Ints
 from optsweep.pricers.prices import OK
 
@@ -15,14 +15,14 @@ REFERENCE_MARGIN = 3.0
 class Yardstick:
     """Measures methods on the same options, with the same resamples."""
 
-    def __init__(self, options: Options, split: Split, metric: str, *, intervals: bool = True) -> None:
+    def __init__(self, options: Options, split: Split, metric: str) -> None:
         self._options, self._metric, self._parts = options, metric, len(split)
         absolute = np.where(np.isnan(options.reference), np.nan, 1.0)
         self._scale = options.relative_scale if metric == "rmsre" else absolute
         # A contract that has no reference must not cost every method its coverage, unless none has one.
         judged = np.isin(split.part, split.part[~options.without_reference])
         self._part = np.where(options.without_reference & judged, -1, split.part)
-        scored = np.where(np.isnan(self._scale) | (not intervals), -1, split.part)
+        scored = np.where(np.isnan(self._scale), -1, split.part)
         self._group, self._bounds = resampling_groups(scored, self._parts)
 
     def measure(self, sweep: Sweep) -> dict[str, Array]:
@@ -45,7 +45,7 @@ class Yardstick:
         ok = sweep.read("status", rows, positions) == OK
         scale = self._scale[rows, None, None]
         prices = np.where(ok, sweep.read("price", rows, positions), np.nan)
-        errors = (prices - self._options.reference[rows, None, None]) / scale
+        errors = bounded((prices - self._options.reference[rows, None, None]) / scale)
         seconds = np.where(ok, sweep.read("seconds", rows, positions), np.nan)
         count, mean, variance = moments(errors)
         sums = {

@@ -1,6 +1,7 @@
 """Numbers and tables in the form in which people read them."""
 
 import math
+import textwrap
 from collections.abc import Callable
 
 import pandas as pd
@@ -10,19 +11,24 @@ from optsweep.experiments.analysis.frontier import metric_of, split_columns
 MARKS = "* on the Pareto front; ~ limited by the reference; a percentage is the share priced, if not all."
 
 
-def figure(value: float, digits: int = 3) -> str:
+_LONGEST_CONSTANTS = 28
+
+
+def figure(value: float, digits: int = 3, smallest: float = 1e-4) -> str:
     """A few significant digits, with an exponent only for the very small and the very large."""
     if not math.isfinite(value):
         return "" if math.isnan(value) else str(value)
     rounded = float(f"{value:.{digits}g}") + 0.0
-    if rounded and not 1e-4 <= abs(rounded) < 1e9:
+    if rounded and not smallest <= abs(rounded) < 1e9:
         mantissa, exponent = f"{value:.{min(digits - 1, 1)}e}".split("e")
         return f"{mantissa.removesuffix('.0')}e{int(exponent)}"
+    if 0 < abs(rounded) < 1e-4:
+        return f"{rounded:.16f}".rstrip("0")
     return f"{rounded:,.12g}"
 
 
 def percent(fraction: float, digits: int = 3) -> str:
-    return "" if math.isnan(fraction) else figure(100 * fraction, digits) + "%"
+    return "" if math.isnan(fraction) else figure(100 * fraction, digits, 1e-6) + "%"
 
 
 def share(fraction: float) -> str:
@@ -56,8 +62,12 @@ def frontier_for_reading(table: pd.DataFrame) -> pd.DataFrame:
     """A frontier that fits a terminal. `MARKS` explains its last column."""
     metric, show = metric_of(table), error_format(table)
     flags = (table[name].tolist() for name in ("pareto", "reference_limited", "coverage"))
-    return table[[*split_columns(table), "method", "setting"]].assign(
+    # A label with one setting is known by its name, so its constants may be cut short.
+    alone = table.groupby("method")["setting"].transform("nunique") == 1
+    short = table["setting"].map(lambda text: textwrap.shorten(text, _LONGEST_CONSTANTS, placeholder=" …"))
+    return table[[*split_columns(table), "method"]].assign(
         **{
+            "setting": short.where(alone & ("role" not in table), table["setting"]),
             metric.upper(): table[metric].map(show),
             "95% interval": intervals(table),
             "options/s": table["options_per_second"].map(figure),

@@ -1,6 +1,7 @@
 """The options of a cube: their columns, which are chosen, and the parts into which they are split."""
 
 import functools
+import itertools
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
@@ -86,7 +87,8 @@ class Options:
         if not chosen.any():
             raise InputError(f"no option meets {' and '.join(as_list(where))}")
         codes, columns = np.zeros(chosen.sum(), np.int64), dict[str, pd.Series]()
-        for name in dict.fromkeys(as_list(by)):
+        names = ([given] if given in self.kinds else given.split(",") for given in as_list(by))
+        for name in dict.fromkeys(itertools.chain(*names)):
             if name not in self.kinds:
                 raise InputError(f"cannot split by {name!r}; {nearest(name, self.kinds)}")
             column, values = self._categories(name, chosen)
@@ -126,7 +128,7 @@ def _numeric_categories(name: str, numbers: Array) -> tuple[Ints, pd.Series]:
     edges = _BUCKET_EDGES.get(name) or sorted(
         {float(f"{edge:.4g}") for edge in np.nanquantile(numbers, (0.2, 0.4, 0.6, 0.8))}
     )
-    inner = [f"{low:g} to {high:g}" for low, high in zip(edges, edges[1:], strict=False)]  # noqa: RUF007
+    inner = [f"{low:g} to {high:g}" for low, high in itertools.pairwise(edges)]
     names = [f"up to {edges[0]:g}", *inner, f"over {edges[-1]:g}", "none"]
     codes = np.where(np.isnan(numbers), len(names) - 1, np.searchsorted(edges, numbers))
     return codes, pd.Series(pd.Categorical(names, names, ordered=True))

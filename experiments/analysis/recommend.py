@@ -19,10 +19,12 @@ from optsweep.experiments.results import Results, as_tree
 def recommend(
     results: Results, *, rmsre: float | None = None, seconds: float | None = None, where: Where = None
 ) -> pd.DataFrame:
-    """The fastest setting whose upper interval meets `rmsre`, or the most accurate within `seconds` an option.
+    """The fastest setting whose upper interval meets `rmsre`, or the most accurate within `seconds`.
 
-    Rows of the frontier, each with its `role`, whether it `qualifies`, and the `call` and `command` that use
-    it. The roles are "best", "runner-up" and, if those share a label, "best other method". If no setting
+    `seconds` is CPU time per option. The result is rows of the frontier, each with its `role`, whether it
+    `qualifies`, and the `call` and `command` that use it.
+
+    The roles are "best", "runner-up" and, if those share a label, "best other method". If no setting
     qualifies there is one row, "nearest"; if none has an error and a time yet there is no row.
     """
     if (rmsre is None) == (seconds is None):

@@ -41,7 +41,7 @@ def variance_reduction(results: Results, *, where: Where = None, by: By = None) 
 def compare_bases(
     results: Results, *, against: str | None = None, where: Where = None, by: By = None
 ) -> pd.DataFrame:
-    """A paired test of each regression basis against one (by default the study's first), on the same paths."""
+    """A paired test of each regression basis against one (by default the first), on the same paths."""
     table = basis_table(*_replicated(as_tree(results), where, by), against)
     if table.empty:
         raise InputError("no two replicated settings differ only in basis")

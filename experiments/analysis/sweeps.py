@@ -47,6 +47,10 @@ def is_number(value: Any) -> bool:
     return isinstance(value, int | float) and not isinstance(value, bool)
 
 
+def _by_effort(name: str) -> tuple[int, str]:
+    return (*_MEASURES_OF_EFFORT, name).index(name), name
+
+
 class Sweep:
     """The settings of one label are numbered by `position`, in the order of the cube's dimensions."""
 
@@ -59,9 +63,9 @@ class Sweep:
         self.diagnostics = [str(name) for name in cells.data_vars if name not in CELL_VARIABLES]
         self.axes: list[dict[str, list[Any]]] = [
             {
-                str(name): values.to_numpy().tolist()
-                for name, values in cells.coords.items()
-                if values.dims == (dim,) and name != "level"
+                name: cells[name].to_numpy().tolist()
+                for name in sorted(map(str, cells.coords), key=_by_effort)
+                if cells[name].dims == (dim,) and name != "level"
             }
             for dim in cells["status"].dims[1:-1]
         ]
@@ -97,15 +101,12 @@ class Sweep:
     def sizes(self) -> dict[str, int]:
         """The numeric setting that measures each dimension, and that dimension; the main one comes first."""
 
-        def rank(name: str) -> int:
-            return (*_MEASURES_OF_EFFORT, name).index(name)
-
         found = {}
         for dim, axis in enumerate(self.axes):
             names = [name for name, values in axis.items() if is_number(values[0]) and len(set(values)) > 1]
             if names:
-                found[min(names, key=rank)] = dim
-        return {name: found[name] for name in sorted(found, key=rank)}
+                found[names[0]] = dim
+        return {name: found[name] for name in sorted(found, key=_by_effort)}
 
     def curves(self, along: str) -> Ints:
         """Positions, a row for each choice of the other settings, from coarse to fine along one."""

@@ -39,6 +39,11 @@ def zero_if_nan(values: Array) -> Array:
     return np.where(np.isnan(values), 0.0, values) if values.dtype.kind == "f" else values
 
 
+def bounded(values: Floats) -> Floats:
+    """A plug-in's wild price must rank last, not overflow when it is squared."""
+    return np.clip(values, -1e60, 1e60)
+
+
 def divide(above: Array, below: Array) -> Floats:
     """NaN where there is nothing to divide by."""
     with np.errstate(all="ignore"):

@@ -8,6 +8,7 @@ from optsweep.experiments.report.evidence import Evidence
 from optsweep.experiments.report.model import Section, Table
 
 _TARGETS = (1e-1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6)
+_CLOSE_TARGETS = (0.1, 0.05, 0.02, 0.01, 0.005, 0.002, 0.001)
 _USUAL_TARGET = 1e-3
 
 
@@ -40,7 +41,9 @@ def answer(evidence: Evidence) -> Section:
 
 
 def _ladder(table: pd.DataFrame) -> pd.DataFrame:
-    best = pd.concat(choose(table, rmsre=target).head(1).assign(target=target) for target in _TARGETS)
+    far = choose(table, rmsre=_USUAL_TARGET / 10)["qualifies"].any()
+    targets = _TARGETS if far else _CLOSE_TARGETS
+    best = pd.concat(choose(table, rmsre=target).head(1).assign(target=target) for target in targets)
     return best[best["qualifies"].astype(bool)]
 
 
@@ -53,9 +56,7 @@ def _headline(table: pd.DataFrame, ladder: pd.DataFrame, evidence: Evidence) -> 
     rivals = chosen[chosen["method"] != chosen["method"].iloc[0]] if len(ladder) else chosen.head(0)
     if len(rivals) and chosen["seconds"].iloc[0] > 0:
         times = rivals["seconds"].iloc[0] / chosen["seconds"].iloc[0]
-        words.append(
-            f"The next method to get there is {titled(rivals.iloc[0])}, in {times:,.1f} times as long."
-        )
+        words.append(f"The next best method, {titled(rivals.iloc[0])}, takes {times:,.1f} times as long.")
     complete = table[table["coverage"] == 1].dropna(subset="rmsre")
     if len(complete) and (best := complete["rmsre"].idxmin()) not in chosen.index[:1]:
         row = complete.loc[best]

@@ -19,8 +19,8 @@ from optsweep.experiments.report.model import Axis, Chart, HeatMap, Line, Plot, 
 from optsweep.experiments.report.palette import FRAME, GRID, INK
 
 _WIDTH = 10.0
-_LEFT, _RIGHT, _ABOVE, _BELOW = 0.82, 0.16, 0.42, 0.52
-_HEIGHT_BY_COLUMNS = {1: 5.6, 2: 3.5, 3: 2.8, 4: 2.4}
+_LEFT, _RIGHT, _ABOVE, _BELOW = 0.8, 0.22, 0.42, 0.52
+_HEIGHT_BY_COLUMNS = {1: 4.2, 2: 3.5, 3: 2.8, 4: 2.4}
 _LEGEND_COLUMNS, _LEGEND_ROW = 4, 0.24
 _MOST_CELLS_WITH_TEXT = 150
 _LOOK: dict[Any, Any] = {
@@ -62,7 +62,10 @@ def draw(chart: Chart, *, legend: bool = True) -> Figure:
     """Each line's artists have the gid `series-N`, where N is its style's place in `chart.styles`."""
     columns, styles = _columns(chart), chart.styles
     rows = math.ceil(len(chart.panels) / columns)
-    width, height = _WIDTH / columns, _HEIGHT_BY_COLUMNS[columns]
+    width, height = (
+        _WIDTH / columns,
+        _HEIGHT_BY_COLUMNS[columns] * (1.35 if chart.tall and columns == 1 else 1),
+    )
     foot = legend * _LEGEND_ROW * (math.ceil(len(styles) / _LEGEND_COLUMNS) + 0.5 * bool(styles))
     whole = rows * height + foot
     with house_style():
@@ -78,11 +81,14 @@ def draw(chart: Chart, *, legend: bool = True) -> Figure:
                     (height - _ABOVE - _BELOW) / whole,
                 )
             )
-            axes.set_title(_literal(panel.title, int(14 * (width - left)), 2), loc="left")
+            axes.set_title(_literal(panel.title, int(15 * (width - left)), 2), loc="left")
             if isinstance(panel, HeatMap):
                 _draw_heat_map(axes, panel)
             else:
                 _draw_plot(axes, panel, styles, small=columns > 1)
+                before = chart.panels[number - 1]
+                if column and isinstance(before, Plot) and before.y == panel.y:
+                    axes.set_ylabel("")
         if legend and styles:
             handles = [Line2D([], [], **_pen(style)) for style in styles]
             labels = figure.legend(
@@ -128,9 +134,9 @@ def _draw_line(axes: Axes, line: Line, gid: str, size: float) -> None:
         axes.annotate(
             _literal(line.end_label),
             end,
-            (-2, 4),
+            (5, 0),
             textcoords="offset points",
-            ha="right",
+            va="center",
             fontsize=8,
             gid=gid,
         )
@@ -139,7 +145,7 @@ def _draw_line(axes: Axes, line: Line, gid: str, size: float) -> None:
 def _set_axis(axes: Axes, name: Any, axis: Axis, extent: Any, ticks: int) -> None:
     side = axes.xaxis if name == "x" else axes.yaxis
     low, high = extent
-    locator: ticker.Locator = ticker.MaxNLocator(ticks, steps=[1, 2, 5, 10], integer=axis.whole)
+    locator: ticker.Locator = ticker.MaxNLocator(ticks + 1, steps=[1, 2, 5, 10], integer=axis.whole)
     if axis.log and 0 < high < np.inf:
         axes.set(**{f"{name}scale": "log"})
         decades = math.log10(high / low) if low > 0 else np.inf
@@ -159,7 +165,8 @@ def _set_axis(axes: Axes, name: Any, axis: Axis, extent: Any, ticks: int) -> Non
 
 def _draw_heat_map(axes: Axes, heat: HeatMap) -> None:
     with np.errstate(divide="ignore"):
-        logs = np.log10(np.maximum(heat.shades, 1e-16))
+        # Shades stop at a three-hundredth of the largest, lest one exact cell darken all the others.
+        logs = np.log10(np.maximum(heat.shades, np.fmax.reduce(heat.shades, axis=None) / 300 + 1e-300))
     low, high = np.fmin.reduce(logs, axis=None), np.fmax.reduce(logs, axis=None)
     # At least a factor of three from light to dark, so that an even error looks even.
     depth = 0.08 + 0.8 * (logs - low) / np.fmax(high - low, 0.5)

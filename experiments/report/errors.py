@@ -20,11 +20,12 @@ from optsweep.experiments.report.palette import PARETO
 from optsweep.pricers.arrays import Ints
 
 _EXACT = 1e-12
+_FEW_OPTIONS = 10
 RMSRE_AXIS = Axis("RMSRE", log=True, show=percent)
 
 
 def size_axis(name: str, values: list[float]) -> Axis:
-    wide = min(values) > 0 and max(values) >= 8 * min(values)
+    wide = min(values) > 0 and max(values) >= 4 * min(values)
     return Axis(name, log=wide, whole=all(isinstance(value, int) for value in values))
 
 
@@ -39,9 +40,10 @@ def held(sweep: Sweep, along: str, position: int) -> str:
 
 def _tips(rows: pd.DataFrame) -> list[str]:
     return [
-        f"{titled(row)}\nRMSRE {percent(row['rmsre'])} ({percent(row['rmsre_low'])} to "
-        f"{percent(row['rmsre_high'])})\nbias {percent(row['bias'])}, largest error {percent(row['max_error'])}"
-        f"\n{duration(row['seconds'])} per option"
+        f"{titled(row)}\n"
+        f"RMSRE {percent(row['rmsre'])} ({percent(row['rmsre_low'])} to {percent(row['rmsre_high'])})\n"
+        f"bias {percent(row['bias'])}, largest error {percent(row['max_error'])}\n"
+        f"{duration(row['seconds'])} per option"
         + "\non the Pareto front" * row["pareto"]
         + "\nlimited by the reference" * row["reference_limited"]
         + f"\npriced {share(row['coverage'])} of the cells" * (row["coverage"] < 1)
@@ -55,8 +57,8 @@ def _doubtful(rows: pd.DataFrame) -> pd.Series:
 
 def _frontier_plot(title: str, table: pd.DataFrame, evidence: Evidence) -> Plot:
     # A logarithmic axis has no place for zero.
-    inexact = table.loc[table["rmsre"] > _EXACT, "rmsre"]
-    edge = inexact.min() / 5 if len(inexact) else _EXACT
+    ends = table.loc[table["rmsre"] > _EXACT, ["rmsre", "rmsre_low"]]
+    edge = max(ends["rmsre"].min() / 100, ends["rmsre_low"].min() / 2) if len(ends) else _EXACT
     errors = table[["rmsre", "rmsre_low", "rmsre_high"]].clip(lower=edge)
     front = errors[table["pareto"]].assign(speed=table["options_per_second"]).sort_values("rmsre")
     lines = [Line(PARETO, front["rmsre"], front["speed"])] if len(front) > 1 else []
@@ -86,9 +88,13 @@ def frontier_chart(evidence: Evidence) -> Chart:
         "Up is faster and left is more accurate. Bars are 95% intervals. A hollow marker is limited by the "
         "reference, or did not price every option."
     )
+    if evidence.options.count < _FEW_OPTIONS:
+        caption += " With so few options, the bars mostly show how much the options differ."
     if (numbers["rmsre"] <= _EXACT).any():
         caption += " Settings that match the reference to rounding are drawn at the left edge."
-    return Chart("frontier", caption, [_frontier_plot(*part, evidence) for part in tables.items()], numbers)
+    return Chart(
+        "frontier", caption, [_frontier_plot(*part, evidence) for part in tables.items()], numbers, tall=True
+    )
 
 
 def frontier_section(evidence: Evidence) -> Section:
@@ -121,7 +127,7 @@ def convergence_section(evidence: Evidence) -> Section:
                 "refining": f"{along} from {figure(x[0], 9)} to {figure(x[-1], 9)}",
                 "holding": held(series.sweep, along, positions[0]),
                 "fitted order": f"{tables[-1]['order'].iloc[0]:.2f}".replace("nan", ""),
-                "ratio of each error to the next": "  ".join(
+                "ratio of each error to the next": ", ".join(
                     f"{r:.1f}" for r in tables[-1]["ratio"].dropna()[:12]
                 ),
             }
@@ -133,7 +139,10 @@ def convergence_section(evidence: Evidence) -> Section:
     caption = (
         "The error as one setting is refined, with any others held at the method's most accurate choice."
     )
-    order = "With order p, doubling the effort divides the error by 2 to the power p. Hollow points are not fitted."
+    order = (
+        "With order p, doubling a count or halving a spacing divides the error by 2 to the power p. The fit "
+        "leaves out settings that are limited by the reference, or that priced fewer options than the rest."
+    )
     return Section(
         "Convergence",
         [Chart("convergence", caption, plots, numbers), Table("orders", order, pd.DataFrame(fits))],

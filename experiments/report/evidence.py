@@ -10,9 +10,10 @@ import xarray as xr
 
 from optsweep.experiments.analysis.frontier import frontier_table
 from optsweep.experiments.analysis.options import TERMS, Options
-from optsweep.experiments.analysis.sweeps import Array, Sweep, describe, slices, spell, sweeps_of
-from optsweep.experiments.analysis.totals import divide, moments
+from optsweep.experiments.analysis.sweeps import Array, Sweep, slices, spell, sweeps_of
+from optsweep.experiments.analysis.totals import bounded, divide, moments
 from optsweep.experiments.report.model import Style
+from optsweep.experiments.report.naming import kind_of_contract
 from optsweep.experiments.report.palette import COLOURS, style_for
 from optsweep.pricers.arrays import Floats, Ints
 from optsweep.pricers.prices import OK
@@ -58,6 +59,11 @@ class Evidence:
         )
         self.series = _series(self.sweeps)
 
+    @property
+    def one_at_a_time(self) -> bool:
+        """Whether the options are base contracts, and copies of them with one term varied."""
+        return self.options.kinds.get("varied") == "text" and "base" in self.options.kinds
+
     def rows(self, series: Series, positions: Ints | None = None) -> pd.DataFrame:
         return self.frontier.iloc[series.first_row + (series.positions if positions is None else positions)]
 
@@ -71,11 +77,13 @@ class Evidence:
                     table, size = frontier_table(self.sweeps, self.options, split), len(self.frontier)
                     parts = [table.iloc[cut].reset_index(drop=True) for cut in slices(len(table), size)]
                     if all((part["coverage"] == 1).any() for part in parts):
-                        return dict(zip(map(_kind, split.keys.to_dict("records")), parts, strict=True))
+                        return dict(
+                            zip(map(kind_of_contract, split.keys.to_dict("records")), parts, strict=True)
+                        )
         return {"": self.frontier}
 
     def finest(self, series: Series) -> int:
-        """The most accurate position among those that price most, and if possible above the reference's floor."""
+        """The most accurate position of those that price most, if possible above the reference's floor."""
         rows = self.rows(series).reset_index(drop=True)
         ranked = rows.sort_values(["coverage", "reference_limited", "rmsre"], ascending=[False, True, True])
         return int(series.positions[ranked.index[0]])
@@ -94,7 +102,7 @@ class Evidence:
 
     def _outcomes(self, sweep: Sweep, rows: slice, positions: Ints) -> tuple[Array, ...]:
         status = sweep.read("status", rows, positions)
-        prices = np.where(status == OK, sweep.read("price", rows, positions), np.nan)
+        prices = np.where(status == OK, bounded(sweep.read("price", rows, positions)), np.nan)
         count, mean, variance = moments(prices)
         if sweep.stochastic:
             variance = np.where(count > 1, variance, moments(sweep.read("stderr", rows, positions) ** 2)[1])
@@ -108,37 +116,12 @@ class Evidence:
         return table.iloc[order].reset_index(drop=True)
 
 
-def _kind(terms: dict[str, str]) -> str:
-    words = [terms.get(name, "") for name in ("exercise", "average", "strike_style", "product")]
-    return " ".join(filter(None, words)).replace("_", "-").capitalize().replace("asian", "Asian")
-
-
-def tell_apart(contracts: pd.DataFrame) -> list[str]:
-    """A name for each contract from the terms in which they differ, or its id if there are too many of those."""
-    terms = contracts.drop(columns="id")
-    varying = [name for name in terms if terms[name].replace("", np.nan).nunique() > 1]
-    names = [
-        ", ".join(
-            value.replace("_", " ") if isinstance(value, str) else f"{name} {spell(value)}"
-            for name, value in row.items()
-            if pd.notna(value) and value != ""
-        )
-        for row in terms[varying].to_dict("records")
-    ]
-    usable = len(set(names)) == len(contracts) and all(0 < len(name) <= 64 for name in names)
-    return (
-        names
-        if usable
-        else [f"option {name}" if str(name).isdigit() else str(name) for name in contracts["id"]]
-    )
-
-
 def _variants(sweep: Sweep) -> dict[str, list[int]]:
     dims = [dim for dim, length in enumerate(sweep.shape) if length > 1 and dim not in sweep.sizes.values()]
     names = [name for dim in dims for name in sweep.axes[dim]]
     variants: dict[str, list[int]] = {}
     for position, values in enumerate(sweep.swept):
-        words = (values[n] if isinstance(values[n], str) else describe({n: values[n]}) for n in names)
+        words = [name if values[name] is True else spell(values[name]) for name in names if values[name]]
         variants.setdefault(" ".join([sweep.label, *words]), []).append(position)
     return variants
 

@@ -9,8 +9,9 @@ from optsweep.experiments.analysis.display import figure, percent
 from optsweep.experiments.analysis.sweeps import Array, describe, spell
 from optsweep.experiments.analysis.totals import divide
 from optsweep.experiments.report.errors import sizes
-from optsweep.experiments.report.evidence import Evidence, Series, tell_apart
+from optsweep.experiments.report.evidence import Evidence, Series
 from optsweep.experiments.report.model import Chart, HeatMap, Section, Table
+from optsweep.experiments.report.naming import in_words, tell_apart, term_value, varying_terms
 from optsweep.experiments.report.prices import price_rows
 from optsweep.pricers.arrays import Floats, Ints
 
@@ -18,6 +19,7 @@ _MOST_MAPS = 12
 _MOST_OPTIONS_MAPPED_APART = 4
 _LEAST_OPTIONS_FOR_A_MAP = 50
 _WORST_PER_SERIES = 3
+_MOST_TERM_COLUMNS = 6
 _ROUNDING = 1e-12
 
 
@@ -43,7 +45,7 @@ def _setting_maps(evidence: Evidence, series: Series) -> Iterator[tuple[HeatMap,
         rows = price_rows(
             evidence, series, grid.ravel(), found, np.array([option]), [contracts["id"][option]]
         )
-        heading = f"{title}: price of {name} (reference {figure(reference, 5) or 'missing'})"
+        heading = f"{title}, {name}: price (true {figure(reference, 5) or 'price unknown'})"
         texts = _texts(prices, lambda price: f"{price:#.5g}".replace("nan", ""))
         yield HeatMap(heading, *axes, np.abs(prices - reference), texts), rows
 
@@ -78,11 +80,10 @@ def _worst(evidence: Evidence, series: Series, errors: Floats, prices: Floats) -
 
 def _worst_table(evidence: Evidence, worst: pd.DataFrame) -> Table:
     contracts = evidence.contracts(worst["option"].to_numpy())
-    varying = [name for name in contracts.columns.drop("id") if contracts[name].nunique() > 1]
-    shown = pd.concat([worst[["method", "setting"]], contracts[["id", *varying]]], axis=1)
-    for name in varying:
-        shown[name] = [figure(value) if isinstance(value, float) else spell(value) for value in shown[name]]
-    shown = shown.assign(
+    terms = contracts[varying_terms(contracts)]
+    if terms.shape[1] > _MOST_TERM_COLUMNS:
+        terms = pd.DataFrame({"contract": [in_words(row, brief=True) for row in terms.to_dict("records")]})
+    shown = pd.concat([worst[["method", "setting"]], contracts["id"], terms.map(term_value)], axis=1).assign(
         price=worst["price"].map("{:.4f}".format),
         reference=worst["reference"].map("{:.4f}".format),
         error=worst["relative_error"].map(percent),

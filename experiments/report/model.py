@@ -1,5 +1,6 @@
 """What a report is made of. Sections say what to show; drawing and the page say how."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import TypeAlias
@@ -34,6 +35,8 @@ class Style:
     marker: str = ""
     line: str = "-"
     width: float = 1.3
+    rank: float = math.inf
+    """Its place in a legend: methods in the study's order, then the rest."""
 
     @property
     def symbol(self) -> str:
@@ -91,11 +94,13 @@ class Chart:
     caption: str
     panels: Sequence[Plot | HeatMap]
     numbers: pd.DataFrame
+    tall: bool = False
 
     @property
     def styles(self) -> list[Style]:
         plots = (panel for panel in self.panels if isinstance(panel, Plot))
-        return list(dict.fromkeys(line.style for plot in plots for line in plot.lines))
+        styles = dict.fromkeys(line.style for plot in plots for line in plot.lines)
+        return sorted(styles, key=lambda style: style.rank)
 
 
 @dataclass(frozen=True)

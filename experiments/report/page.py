@@ -23,7 +23,7 @@ from optsweep.experiments.results import Results, as_tree, is_partial, store_err
 from optsweep.storage.location import Location
 
 _MOST_ROWS_SHOWN = 400
-_NUMERIC = re.compile(r"[-+*†\d.,%e\n]+( ([mµn]?s|to [\d.,%e-]+))?")
+_NUMERIC = re.compile(r"[-+]?\d[-+\d.,%e]*( [mµn]?s| to \S+|\n.*)?")
 
 
 def report(results: Results, out: str | os.PathLike[str] | None = None) -> str:

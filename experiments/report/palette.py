@@ -1,4 +1,4 @@
-"""Colours from Okabe and Ito's set and Paul Tol's, each with a marker so that colour is never the only cue."""
+"""Colours from Okabe and Ito and from Paul Tol, each with a marker so that colour is never the only cue."""
 
 from optsweep.experiments.report.model import Style
 
@@ -17,5 +17,5 @@ PARETO = Style("Pareto front", "#d5dae0", width=7.0)
 NOT_PRICED = Style("unstable or failed", INK, marker="x", line="")
 
 
-def style_for(name: str, colour: int, marker: int) -> Style:
-    return Style(name, COLOURS[colour % len(COLOURS)], MARKERS[marker % len(MARKERS)])
+def style_for(name: str, colour: int, rank: int) -> Style:
+    return Style(name, COLOURS[colour % len(COLOURS)], MARKERS[rank % len(MARKERS)], rank=rank)

@@ -8,8 +8,9 @@ import pandas as pd
 
 from optsweep.experiments.analysis.display import figure
 from optsweep.experiments.report.errors import held, size_axis, sizes
-from optsweep.experiments.report.evidence import Evidence, Outcomes, Series, tell_apart
+from optsweep.experiments.report.evidence import Evidence, Outcomes, Series
 from optsweep.experiments.report.model import Axis, Chart, Line, Plot, Section, Table
+from optsweep.experiments.report.naming import in_words, tell_apart, term_value, varying_terms
 from optsweep.experiments.report.palette import NOT_PRICED, REFERENCE
 from optsweep.pricers.arrays import Ints
 from optsweep.pricers.prices import OK, STATUSES, UNSTABLE, UNSUPPORTED
@@ -73,7 +74,7 @@ def _featured(evidence: Evidence) -> Ints:
     options = evidence.options
     if options.count > _MOST_OPTIONS_READ:
         return np.zeros(0, np.int64)
-    if options.kinds.get("varied") == "text" and "base" in options.kinds:
+    if evidence.one_at_a_time:
         return np.flatnonzero(options.read("varied") == "")
     return np.arange(options.count)
 
@@ -88,7 +89,7 @@ def _plot(title: str, curves: list[_Curve], option: int) -> Plot:
         if (lost := rows["status"].isin(STATUSES[UNSTABLE:])).any():
             tips = [f"{row.method} {row.setting}\n{row.status}" for row in rows[lost].itertuples()]
             lines.append(Line(NOT_PRICED, np.array(curve.x)[lost], [0.04] * len(tips), tips, on_floor=True))
-    evenly_spaced = len(curves) == 1 and len(set(np.diff(x))) == 1
+    evenly_spaced = len(curves) == 1 and len(x) > 2 and len(set(np.diff(x))) == 1
     axis = (
         Axis(curves[0].along, whole=isinstance(x[0], int)) if evenly_spaced else size_axis(curves[0].along, x)
     )
@@ -109,6 +110,8 @@ def _price_charts(curves: list[_Curve], names: list[str]) -> Iterator[Chart]:
                 caption = f"{name[:1].upper()}{name[1:]}. Each panel has its own scale.{bars}"
                 yield Chart(f"prices-{option + 1}", caption, plots, pd.concat(c.rows[option] for c in own))
         return
+    if any(len(curve.series.sweep.sizes) > 1 for curve in curves):
+        bars += " Other settings are held at each method's most accurate choice."
     room = _MOST_PANELS
     for number, along in enumerate(dict.fromkeys(curve.along for curve in curves), 1):
         own = [curve for curve in curves if curve.along == along]
@@ -139,11 +142,11 @@ def price_section(evidence: Evidence) -> Section:
 
 def _cell(price: float, error: float, reference: float, status: str) -> str:
     if np.isnan(price):
-        return status
+        return "" if status == STATUSES[UNSUPPORTED] else status
     if np.isnan(error):
         return f"{price:.4f}"
     marks = "*" * bool(abs(error) > ABSOLUTE_MARK) + "†" * bool(abs(error) > RELATIVE_MARK * abs(reference))
-    return f"{price:.4f}\n{marks}{round(error, 4) + 0.0:+.4f}"
+    return f"{price:.4f}\n" + f"{marks} {round(error, 4) + 0.0:+.4f}".lstrip()
 
 
 def price_table_section(evidence: Evidence) -> Section:
@@ -164,28 +167,27 @@ def price_table_section(evidence: Evidence) -> Section:
             )
             columns[name] = price_rows(evidence, series, at, found, options, list(contracts["id"]))
     tables = []
-    for number, (kind, rows) in enumerate(contracts.groupby(["exercise", "product"], sort=False), 1):
+    for number, (_, rows) in enumerate(contracts.groupby(["exercise", "product"], sort=False), 1):
         own = {name: table.iloc[rows.index] for name, table in columns.items()}
         own = {name: table for name, table in own.items() if (table["status"] == STATUSES[OK]).any()}
         if 0 < len(own) <= _MOST_TABLE_COLUMNS:
-            tables.append(_price_table(f"price-table-{number}", kind, rows, own))
+            tables.append(_price_table(f"price-table-{number}", rows, own))
     return Section(title, tables)
 
 
-def _price_table(
-    name: str, kind: tuple[str, str], contracts: pd.DataFrame, columns: dict[str, pd.DataFrame]
-) -> Table:
-    terms = contracts.drop(columns="id")
-    varying = [term for term in terms if terms[term].nunique() > 1]
-    shown = contracts[varying if 0 < len(varying) <= 6 else ["id"]].copy()
+def _price_table(name: str, contracts: pd.DataFrame, columns: dict[str, pd.DataFrame]) -> Table:
+    varying = varying_terms(contracts)
+    shown = contracts[varying if 0 < len(varying) <= 6 else ["id"]].map(term_value)
+    shared = contracts.drop(columns=["id", *varying]).dropna(axis=1).iloc[0].to_dict()
+    shared = {name: shared[name] for name in ("exercise", *shared)}
     shown["reference"] = next(iter(columns.values()))["reference"].map("{:.4f}".format).replace("nan", "")
     cells = {
         heading: [_cell(row.price, row.error, row.reference, row.status) for row in table.itertuples()]
         for heading, table in columns.items()
     }
     caption = (
-        f"{kind[0].capitalize()} {kind[1].replace('_', '-').replace('asian', 'Asian')} options: each price "
-        f"(the mean, if replicated) above its error. * marks an error over {ABSOLUTE_MARK}, "
+        f"{in_words(shared)}. Each price "
+        f"(the mean, if replicated) is above its error. * marks an error over {ABSOLUTE_MARK}, "
         f"and † one over {RELATIVE_MARK:.1%} of the reference."
     )
     shown = pd.concat([shown, pd.DataFrame(cells, shown.index)], axis=1)

@@ -59,7 +59,7 @@ def _which_settings(sweep: Sweep | None, positions: list[int]) -> str:
         return "all"
     if len(positions) <= 2:
         return "; ".join(map(sweep.name, positions))
-    return f"{len(positions):,} of {len(sweep):,}, from {sweep.name(positions[0])} to {sweep.name(positions[-1])}"
+    return f"{len(positions):,} of {len(sweep):,}, such as {sweep.name(positions[0])}"
 
 
 def failure_section(evidence: Evidence) -> Section:
@@ -100,7 +100,7 @@ def provenance_section(evidence: Evidence) -> Section:
     )
     facts = {
         "Options": _as_written(study["options"]),
-        "In the RMSRE": f"{scored.sum():,} of {options.count:,} options, those worth {options.min_price:g} or more",
+        "In the RMSRE": f"{scored.sum():,} of {options.count:,} options (min_price {options.min_price:g})",
         "References": f"estimated RMSRE {percent(float(own_error), 2)}" * bool(scored.any()),
         "Random streams": f"seed {study['seed']}" + ", common to all options" * options.common_paths,
         "Price history": "; ".join(map(_as_written, attributes.get("calibration", []))),

@@ -13,8 +13,9 @@ from optsweep.experiments.analysis.replicates import reduction_table, spread_tab
 from optsweep.experiments.analysis.sweeps import Sweep
 from optsweep.experiments.analysis.totals import Totals, divide
 from optsweep.experiments.report.errors import held, size_axis, sizes
-from optsweep.experiments.report.evidence import Evidence, tell_apart
+from optsweep.experiments.report.evidence import Evidence
 from optsweep.experiments.report.model import Axis, Chart, Item, Line, Plot, Section, Style, Table
+from optsweep.experiments.report.naming import tell_apart
 from optsweep.experiments.report.palette import INK
 from optsweep.pricers.arrays import Floats
 
@@ -73,7 +74,9 @@ def spread_section(evidence: Evidence) -> Section:
                     Line(series.style, rows["stderr"], rows["spread"], tips, None, interval, joined=False)
                 )
         plot = Plot("", Axis("reported stderr", log=True), Axis("spread of the replicates", log=True), lines)
-        caption = "An honest standard error lies on the line; above it, the method claims too much. Bars are 95% intervals."
+        caption = (
+            "Honest standard errors lie on the line; those above it are too small. Bars are 95% intervals."
+        )
         items.append(Chart("spread", caption, [plot], table))
     if split := _by_option(evidence):
         table = spread_table(sweeps, evidence.options, split)
@@ -99,7 +102,13 @@ def reduction_section(evidence: Evidence) -> Section:
         "The factor is the baseline's variance over the setting's, with its 95% interval. The mse factor "
         "counts bias too, and the efficiency allows for the time taken."
     )
-    items = [Table("variance-reduction", caption, _formatted(table, columns, "baseline"), table)]
+    shown = _formatted(table, columns, "baseline")
+    if table["baseline"].nunique() == 1:
+        shown, caption = (
+            shown.drop(columns="baseline"),
+            f"The baseline is {table['baseline'].iloc[0]}. {caption}",
+        )
+    items = [Table("variance-reduction", caption, shown, table)]
     if split := _by_option(evidence):
         apart = reduction_table(sweeps, evidence.options, split).dropna(subset="spread")
         shown = _formatted(apart, {"baseline_spread": figure} | columns)
@@ -108,8 +117,9 @@ def reduction_section(evidence: Evidence) -> Section:
         )
     best = table.loc[table["factor"].idxmax()]
     finding = (
-        f"The largest variance reduction is by {titled(best)}: a factor of {figure(best['factor'])} "
-        f"({figure(best['factor_low'], 2)} to {figure(best['factor_high'], 2)}) against {best['baseline']}."
+        f"Pooled over the options, {titled(best)} reduces the variance most: "
+        f"{figure(best['factor'])} times ({figure(best['factor_low'], 2)} to "
+        f"{figure(best['factor_high'], 2)}) against {best['baseline']}."
     )
     return Section(title, items, [finding])
 
@@ -136,10 +146,10 @@ def _basis_chart(evidence: Evidence, sweeps: list[Sweep]) -> list[Chart]:
         for sweep in sweeps
     }
     lines: dict[str, list[Line]] = {name: [] for name in measures}
-    x, fixed, drawn = [], "", []
+    along, x, fixed, drawn = "degree", [], "", []
     for series in evidence.series:
         sweep = series.sweep
-        if sweep in tables and sweep.sizes and (along := "degree") in sweep.sizes:
+        if sweep in tables and along in sweep.sizes:
             curves = sweep.curves(along)
             positions = curves[np.isin(curves[:, 0], series.positions)][-1]
             rows, x = tables[sweep].iloc[positions], sizes(sweep, along, positions)
@@ -207,11 +217,11 @@ def _basis_finding(summary: pd.DataFrame, against: str) -> str:
     verdicts = {
         "the same prices to rounding": same,
         "no significant difference": ~same & ~differ,
-        "a significant difference in some comparisons": differ,
     }
-    parts = [
-        f"{verdict} for {', '.join(summary.index[which])}"
-        for verdict, which in verdicts.items()
-        if which.any()
-    ]
+    for basis, row in summary[differ].iterrows():
+        verdict = (
+            f"a significant difference in {row['significant']:,.0f} of {row['comparisons']:,.0f} comparisons"
+        )
+        verdicts[verdict] = verdicts.get(verdict, False) | (summary.index == basis)
+    parts = [f"{words} for {', '.join(summary.index[at])}" for words, at in verdicts.items() if at.any()]
     return f"On the same paths as the {against} basis, the test finds {'; '.join(parts)}."

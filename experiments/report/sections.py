@@ -11,7 +11,7 @@ from optsweep.experiments.report.replicated import basis_section, reduction_sect
 from optsweep.experiments.report.sensitivity import sensitivity_section
 
 _SECTIONS = (
-    answer, frontier_section, price_table_section, basis_section, reduction_section, convergence_section,
+    answer, frontier_section, basis_section, reduction_section, price_table_section, convergence_section,
     setting_map_section, price_section, sensitivity_section, spread_section, weak_spot_section,
     failure_section, provenance_section,
 )  # fmt: skip

@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from optsweep.experiments.analysis.display import figure
-from optsweep.experiments.report.evidence import Evidence, Outcomes, Series, tell_apart
+from optsweep.experiments.report.evidence import Evidence, Outcomes, Series
 from optsweep.experiments.report.model import Axis, Chart, Line, Plot, Section
+from optsweep.experiments.report.naming import tell_apart
 from optsweep.experiments.report.palette import REFERENCE
 from optsweep.experiments.report.prices import PRICE_AXIS, price_line, price_rows
 
@@ -31,20 +32,36 @@ _LEAST_POINTS_IN_A_GRID = 4
 
 def _curves(evidence: Evidence, contracts: pd.DataFrame, term: str) -> Iterator[pd.DataFrame]:
     """Sets of contracts that differ in `term` alone."""
-    options, least = evidence.options, _LEAST_POINTS_IN_A_GRID
-    if options.kinds.get("varied") == "text" and "base" in options.kinds:
-        contracts, least = contracts[np.isin(options.read("varied").astype(object), [term, ""])], 3
-    others = [name for name in contracts if name not in ("id", term)]
-    group = contracts.groupby(others, dropna=False, sort=False).ngroup()
+    least = _LEAST_POINTS_IN_A_GRID
+    if evidence.one_at_a_time:
+        contracts, least = contracts[evidence.options.read("varied") == term], 2
+    group = _alike(contracts.drop(columns=term))
     long = contracts[term].groupby(group).transform("nunique") >= least
     return (rows.sort_values(term) for _, rows in contracts[long].groupby(group[long]))
 
 
+def _alike(contracts: pd.DataFrame) -> pd.Series:
+    return contracts.groupby(list(contracts.columns.drop("id")), dropna=False, sort=False).ngroup()
+
+
+def _titles(evidence: Evidence, firsts: pd.DataFrame, panel_of: pd.Series) -> list[str]:
+    if not evidence.one_at_a_time:
+        distinct = firsts[~panel_of.duplicated()].head(_MOST_PANELS)
+        return tell_apart(distinct.assign(id=distinct.index))
+    bases = pd.Series(evidence.options.read("base")[firsts.index], firsts.index, dtype=object).map(str)
+    return [_shared_words(list(names)) for _, names in bases.groupby(panel_of)][:_MOST_PANELS]
+
+
+def _shared_words(names: list[str]) -> str:
+    shared = [word for word in names[0].split() if all(word in name.split() for name in names)]
+    return " ".join(shared) or ", ".join(names)
+
+
 def _chart(evidence: Evidence, term: str, curves: list[pd.DataFrame], found: dict[Series, Outcomes]) -> Chart:
     # A call and its put share a panel.
-    firsts = pd.concat(curve.head(1) for curve in curves).drop(columns=[term, "right"]).reset_index(drop=True)
-    panel_of = firsts.groupby(list(firsts.columns.drop("id")), dropna=False, sort=False).ngroup()
-    titles = tell_apart(firsts[~panel_of.duplicated()].head(_MOST_PANELS))
+    firsts = pd.concat(curve.head(1) for curve in curves).drop(columns=[term, "right"])
+    panel_of = _alike(firsts)
+    titles = _titles(evidence, firsts, panel_of)
     panels: list[list[Line]] = [[] for _ in titles]
     finest = {series: np.array([evidence.finest(series)]) for series in found}
     tables = []

@@ -1,0 +1,44 @@
+import numpy as np
+import pytest
+
+import optsweep
+from optsweep.experiments.analysis.recommend import in_words
+from support.cubes import Cells, write_cube
+
+
+@pytest.fixture(scope="module")
+def tree(tmp_path_factory):
+    steady = np.array([0.02, 0.008, 0.004])[:, None]
+    methods = {
+        "lr": Cells(1 + steady, {"steps": [51, 101, 201]}, [[1], [2], [4]], stated={"tree": "leisen_reimer"}),
+        # An RMSRE of 0.9%, all of it from one option in four, so that the interval passes 1%.
+        "lucky": Cells([[1.018], [1], [1], [1]], seconds=1.5),
+        "shirker": Cells([[1], [1], [1], [np.nan]], seconds=0.1),
+        "slow": Cells(1.001, seconds=9.0),
+    }
+    return write_cube(tmp_path_factory.mktemp("cube"), np.ones(4), methods)
+
+
+def test_fastest_whose_upper_interval_meets_the_target(tree):
+    rows = optsweep.recommend(tree, rmsre=0.01)
+    assert list(rows["role"]) == ["best", "runner-up", "best other method"]
+    assert list(rows["seconds"]) == [2, 4, 9]
+    assert rows["call"][0] == 'optsweep.price(options, "binomial", tree="leisen_reimer", steps=101)'
+    assert rows["command"][0].endswith("--method binomial --set tree=leisen_reimer --set steps=101")
+
+
+def test_most_accurate_within_a_time(tree):
+    assert list(optsweep.recommend(tree, seconds=1.9)["method"]) == ["lucky", "lr"]
+
+
+@pytest.mark.parametrize(("rmsre", "seconds", "nearest"), [(1e-5, None, "slow"), (None, 0.5, "lr")])
+def test_the_nearest_if_none_qualifies(tree, rmsre, seconds, nearest):
+    rows = optsweep.recommend(tree, rmsre=rmsre, seconds=seconds)
+    assert rows[["role", "qualifies", "method"]].to_numpy().tolist() == [["nearest", False, nearest]]
+    assert in_words(rows, rmsre, seconds).startswith("No setting qualifies")
+
+
+@pytest.mark.parametrize("targets", [{}, {"rmsre": 1, "seconds": 1}, {"rmsre": 0}, {"seconds": np.nan}])
+def test_bad_targets(tree, targets):
+    with pytest.raises(optsweep.InputError, match=r"one target|positive number"):
+        optsweep.recommend(tree, **targets)
