@@ -41,7 +41,7 @@ def _portable() -> Callable[..., tuple[str, str, Any]]:
 
 
 class Remote:
-    """A client that prices one study's tasks, on workers that have the same code as the driver."""
+    """A client that prices one study's tasks. It refuses workers whose code is not the driver's."""
 
     def __init__(self, client: Client, study: Study) -> None:
         self.client = client
@@ -50,8 +50,6 @@ class Remote:
             metadata.version("optsweep"),
             {grid.method.name: grid.method.version for grid in study.grids},
         )
-
-    def check_workers(self) -> None:
         replies = self.client.run(self._price, *self._code, None, on_error="ignore")
         problems = {address: problem for address, problem, _ in replies.values() if problem}
         if problems:

@@ -1,6 +1,7 @@
 """The stages of a sweep, as plain calls. A Prefect flow wraps each in a task; an untracked run does not."""
 
 import contextlib
+import functools
 import os
 import sys
 from collections.abc import Callable, Iterator
@@ -64,10 +65,11 @@ class Sweep:
     cube: Cube
     estimates: dict[MethodGrid, Estimate]
     old: Cube | None
-    resources: contextlib.ExitStack
+    remote: Callable[[], Remote]
+    disconnect: Callable[[], None]
+    most_workers: int
     tallies: list[Tally] = field(default_factory=list)
     frontier: pd.DataFrame | None = None
-    _remote: Remote | None = None
     _warming: list[Future] = field(default_factory=list)
 
     @property
@@ -79,20 +81,6 @@ class Sweep:
     def failure_message(self) -> str:
         store = self.cube.location
         return f"{self.failed:,} cells failed; `optsweep status {store}` says why, and running again retries them"
-
-    @property
-    def _cluster(self) -> Cluster:
-        return Cluster(workers=self.request.workers) if self.request.workers else self.study.file.cluster
-
-    def remote(self) -> Remote:
-        """Connected on first use: a finished store needs no cluster."""
-        if self._remote is None:
-            client = self.request.client or self.resources.enter_context(
-                connect(self._cluster, self.request.scheduler)
-            )
-            self._remote = Remote(client, self.study)
-            self._remote.check_workers()
-        return self._remote
 
     def warm_up(self) -> None:
         """Have workers compile each method on one cheap cell, without waiting for them."""
@@ -122,7 +110,7 @@ class Sweep:
     def reduce(self) -> None:
         from optsweep.experiments.analysis.frontier import frontier
 
-        self.resources.close()  # the workers are no longer needed
+        self.disconnect()
         self.frontier = frontier(open_cube(self.cube.location))
 
     def report(self) -> None:
@@ -144,7 +132,7 @@ class Sweep:
         remote = self.remote()
         self.cube.update(finished=None)
         with Progress(stage, recorder.tally, shown=self.request.progress) as progress:
-            Dispatcher(remote, recorder, progress, self._cluster.maximum or 0).run()
+            Dispatcher(remote, recorder, progress, self.most_workers).run()
 
     def _say(self, message: str) -> None:
         if self.request.progress:
@@ -158,5 +146,16 @@ def prepared(study: Study, request: Request) -> Iterator[Sweep]:
     old = None if request.reuse is None else open_stored(request.reuse)
     with store_errors_as_input():
         location = Location(f"{study.file_stem}.zarr" if request.out is None else request.out)
-    with claimed(study, location) as cube, contextlib.ExitStack() as resources:
-        yield Sweep(study, request, cube, estimates, old, resources)
+    with contextlib.ExitStack() as hold, contextlib.ExitStack() as resources:
+        cluster = Cluster(workers=request.workers) if request.workers else study.file.cluster
+
+        @functools.cache
+        def remote() -> Remote:
+            client = request.client or resources.enter_context(connect(cluster, request.scheduler))
+            return Remote(client, study)
+
+        # The user's cluster is checked before a store exists; our own starts only if there is work for it.
+        if request.client or request.scheduler:
+            remote()
+        cube = hold.enter_context(claimed(study, location))
+        yield Sweep(study, request, cube, estimates, old, remote, resources.close, cluster.maximum or 0)

@@ -1,6 +1,12 @@
 import os
+import sys
+import warnings
 
+import pytest
 from hypothesis import settings
+
+import optsweep
+from optsweep._cli import main
 
 # Before anything imports Prefect or starts a process that does.
 os.environ["DO_NOT_TRACK"] = "1"
@@ -9,3 +15,48 @@ os.environ["PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY"] = "false"
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _own_prefect(tmp_path_factory):
+    """No test may reach the developer's own Prefect server or database."""
+    os.environ["PREFECT_HOME"] = str(tmp_path_factory.mktemp("prefect"))
+    os.environ.pop("PREFECT_API_URL", None)
+
+
+@pytest.fixture(scope="session")
+def client():
+    """A real LocalCluster of two worker processes, shared because it takes seconds to start."""
+    from optsweep.experiments.study.schema import Cluster
+    from optsweep.flows.clusters import connect
+
+    with connect(Cluster(workers=2), None) as connected:
+        yield connected
+
+
+@pytest.fixture
+def sweep(client, tmp_path):
+    """Run a study on the shared cluster, into a store in the test's folder."""
+
+    def run(study, out="cube.zarr", **options):
+        options = {"tracked": False, "report": False} | options
+        return optsweep.run(study, out if "://" in str(out) else tmp_path / out, client=client, **options)
+
+    return run
+
+
+@pytest.fixture
+def command(monkeypatch, capsys, tmp_path):
+    """Run the command line in this process, from the test's folder. Gives what it printed."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments, expect=0):
+        capsys.readouterr()
+        monkeypatch.setattr(sys, "argv", ["optsweep", *map(str, arguments)])
+        with pytest.raises(SystemExit) as stop, warnings.catch_warnings():
+            main()
+        printed = capsys.readouterr()
+        assert stop.value.code == expect, printed.err
+        return printed
+
+    return run

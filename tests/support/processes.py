@@ -1,0 +1,75 @@
+"""The command line as a real process, and what it leaves running."""
+
+import contextlib
+import os
+import subprocess
+import sys
+import time
+import uuid
+
+import psutil
+
+
+def wait_until(condition, seconds=240):
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "timed out"
+        time.sleep(0.05)
+    return result
+
+
+class Processes:
+    """Starts processes with a mark in their environment, by which all their descendants can be found."""
+
+    def __init__(self, folder, **environment):
+        self.folder = folder
+        self._mark = uuid.uuid4().hex
+        self.environment = os.environ | environment | {"OPTSWEEP_TEST_MARK": self._mark}
+        self._started = []
+
+    def start(self, *command, **environment):
+        log = self.folder / f"process-{len(self._started)}"
+        with log.with_suffix(".out").open("w") as out, log.with_suffix(".err").open("w") as err:
+            process = subprocess.Popen(
+                [str(word) for word in command],
+                cwd=self.folder,
+                env=self.environment | environment,
+                stdin=subprocess.DEVNULL,
+                stdout=out,
+                stderr=err,
+                start_new_session=True,
+            )
+        process.output, process.errors = log.with_suffix(".out").read_text, log.with_suffix(".err").read_text
+        self._started.append(process)
+        return process
+
+    def start_optsweep(self, *arguments, **environment):
+        return self.start(sys.executable, "-m", "optsweep", *arguments, **environment)
+
+    def optsweep(self, *arguments, expect=0, **environment):
+        process = self.start_optsweep(*arguments, **environment)
+        assert process.wait(400) == expect, process.errors()
+        assert "Traceback" not in process.errors()
+        return process
+
+    def alive(self):
+        found = []
+        for process in psutil.process_iter():
+            with contextlib.suppress(psutil.Error):
+                if process.environ().get("OPTSWEEP_TEST_MARK") == self._mark:
+                    found.append(process)
+        return found
+
+    def listening_hosts(self):
+        sockets = [socket for process in self.alive() for socket in process.net_connections()]
+        return {socket.laddr.ip for socket in sockets if socket.status == psutil.CONN_LISTEN}
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        for process in self.alive():
+            with contextlib.suppress(psutil.Error):
+                process.kill()
+        for process in self._started:
+            process.wait()

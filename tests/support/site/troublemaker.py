@@ -1,0 +1,49 @@
+"""A plug-in that logs what it prices, and misbehaves while a file of the right name is in $TROUBLE.
+
+Its "price" is spot + point + a fraction from the seed, so that tests can tell what belongs where.
+"""
+
+import os
+import signal
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+from optsweep.pricers.method import Method
+from optsweep.pricers.prices import Prices
+
+BAD_SPOT = 103
+
+
+@dataclass(frozen=True)
+class Settings:
+    point: int = 0
+
+
+def _price(contracts, settings, seeds):
+    folder = Path(os.environ["TROUBLE"])
+    with (folder / "calls").open("a") as log:
+        log.writelines(f"{os.getpid()} {settings.point} {spot:g}\n" for spot in contracts.spot)
+    while (folder / f"wait-{settings.point}").exists():
+        (folder / f"waiting-{os.getpid()}").touch()
+        time.sleep(0.05)
+    if (folder / f"raise-{settings.point}").exists() and BAD_SPOT in contracts.spot:
+        raise ZeroDivisionError("a bad option")
+    if (folder / f"crash-{settings.point}").exists() and BAD_SPOT in contracts.spot:
+        os.kill(os.getpid(), signal.SIGKILL)
+    start = time.thread_time()
+    while time.thread_time() - start < 0.005:  # long enough not to be repeated
+        pass
+    return Prices.of(contracts.spot + settings.point + seeds % 1000 / 1000, 0.0)
+
+
+TROUBLE = Method(
+    name="trouble",
+    summary="Misbehaves on request.",
+    settings=Settings,
+    price=_price,
+    declines=lambda contracts, settings: {},
+    cost=lambda contracts, settings: 0.001,
+    version=int(os.environ.get("TROUBLE_VERSION", "1")),
+    stochastic=True,
+)
