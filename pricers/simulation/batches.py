@@ -1,5 +1,6 @@
 """What both simulation methods do around their kernels: shared settings, grouping, and limits of trust."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Final, Literal
@@ -22,7 +23,9 @@ _WIDE: Final = 1.0
 @dataclass(frozen=True, kw_only=True)
 class PathSettings:
     paths: int = setting(50_000, "paths, antithetic twins included", low=1, high=10**9)
-    steps: int = setting(50, "time steps for a contract without dates", low=1, high=MAX_STEPS)
+    steps: int = setting(
+        50, "time steps, where averaging, watching or exercise is continuous", low=1, high=MAX_STEPS
+    )
     sampler: Literal["pseudo", "halton", "sobol"] = setting("pseudo", "pseudo-random or quasi-random points")
     antithetic: bool = setting(True, "pair each path with its mirror image")
     control_variate: bool = setting(False, "correct by a related payoff whose price is known")
@@ -101,4 +104,5 @@ def _tail_is_out_of_reach(c: Contracts, variance: Floats, paths: int) -> Flags:
     bounded = ((c.sign < 0) & ~c.floating) | (c.product == CASH_OR_NOTHING) | (c.barrier_type == UP_OUT)
     of_average = (c.product == ASIAN) & c.geometric & ~c.floating & (c.dates != 1)
     variance = np.where(of_average, variance / 2, variance)
-    return ~bounded & (variance > max(_WIDE, np.log1p(paths / 100)))
+    out_of_reach: Flags = ~bounded & (variance > max(_WIDE, math.log1p(paths / 100)))
+    return out_of_reach

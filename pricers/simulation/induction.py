@@ -12,13 +12,15 @@ from optsweep.pricers.arrays import Floats
 from optsweep.pricers.contracts import ASIAN
 from optsweep.pricers.jit import kernel
 from optsweep.pricers.simulation.estimates import record
-from optsweep.pricers.simulation.machine import BLOCK, aligned_rows, append_where_positive, borrows
+from optsweep.pricers.simulation.machine import BLOCK, ZERO, aligned_rows, append_where_positive, borrows
 from optsweep.pricers.simulation.options import (
     Option,
     add_to_averages,
     expected_geometric,
     expected_vanilla,
+    find_prices,
     gain,
+    is_averaged,
     log_average_drift,
     total_weight,
 )
@@ -62,33 +64,33 @@ def _sum_paths(
         for date in range(option.steps, 0, -1):
             visit(walk, date, sampler, block, slab[_WALK:], scratch[_SPARE])
             motion = slab[_WALK + row_at(walk, date)][: block.size]
-            add_to_averages(option, date, 1.0, motion, slab[_AREA], slab[_SUM], slab[_SUM + 1])
+            if is_averaged(option, date):
+                add_to_averages(option, date, 1.0, motion, slab[_AREA], slab[_SUM], slab[_SUM + 1])
 
 
 @borrows
 @kernel
-def _find_states(option: Option, date: int, motion: Floats, slab: Floats, scratch: Floats) -> None:
-    """The prices and averages on this date, which then leaves the sums."""
-    trend = exp(option.drift * date)
-    for j in range(len(motion)):
-        up, down = exp_both_ways(option.deviation * motion[j])
-        scratch[_PRICE, j], scratch[_PRICE + 1, j] = trend * up, trend * down
-    if option.product != ASIAN:
+def _find_averages(option: Option, date: int, motion: Floats, slab: Floats, scratch: Floats) -> None:
+    """The averages up to this date, which then leaves the sums."""
+    if date < option.stride:
+        scratch[_AVERAGE].fill(1.0)
+        scratch[_AVERAGE + 1].fill(1.0)
         return
     share, area = 1 / total_weight(option, date), slab[_AREA]
+    in_sum, in_average = (1.0, option.last_weight) if is_averaged(option, date) else (0.0, 0.0)
     for j in range(len(motion)):
-        area[j] -= motion[j]
+        area[j] -= in_sum * motion[j]
     if option.geometric:
         trend = exp(log_average_drift(option, date))
         for j in range(len(motion)):
-            up, down = exp_both_ways(option.deviation * share * (area[j] + option.last_weight * motion[j]))
+            up, down = exp_both_ways(option.deviation * share * (area[j] + in_average * motion[j]))
             scratch[_AVERAGE, j], scratch[_AVERAGE + 1, j] = trend * up, trend * down
     else:
         for twin in range(2):
             prices, sums, averages = scratch[_PRICE + twin], slab[_SUM + twin], scratch[_AVERAGE + twin]
             for j in range(len(motion)):
-                sums[j] -= prices[j]
-                averages[j] = share * (sums[j] + option.last_weight * prices[j])
+                sums[j] -= in_sum * prices[j]
+                averages[j] = share * (sums[j] + in_average * prices[j])
 
 
 @borrows
@@ -117,12 +119,14 @@ def _collect(
 
 @borrows
 @kernel
-def _note_stops(date: int, last: bool, twin: int, size: int, motion: Floats, slab: Floats) -> None:
+def _note_stops(option: Option, date: int, twin: int, motion: Floats, slab: Floats) -> None:
+    """Keep the state of the paths just exercised, for the control."""
     cash, seen, area = slab[_CASH + twin], slab[_STOP_CASH + twin], slab[_AREA]
     dates, motions, areas = slab[_STOP_DATE + twin], slab[_STOP_MOTION + twin], slab[_STOP_AREA + twin]
-    for j in range(size):
-        if last or cash[j] != seen[j]:
-            seen[j], dates[j], motions[j], areas[j] = cash[j], date, motion[j], area[j] + motion[j]
+    in_sum = 1.0 if is_averaged(option, date) else 0.0
+    for j in range(len(motion)):
+        if date == option.steps or cash[j] != seen[j]:
+            seen[j], dates[j], motions[j], areas[j] = cash[j], date, motion[j], area[j] + in_sum * motion[j]
 
 
 @borrows
@@ -139,12 +143,14 @@ def induct(
         _sum_paths(option, sampler, seed, walk, paths, scratch)
     worst, rows, width = 0.0, paths.shape[1], paths.shape[2]
     for date in range(option.steps, max(option.first_exercise, 1) - 1, -1):
-        count, rule = np.int64(0), rules[date % len(rules)]
+        count, rule = ZERO, rules[date % len(rules)]
         for number in range(sampler.blocks):
             block, slab = block_at(sampler, seed, number), paths[number]
             visit(walk, date, sampler, block, slab[_WALK:], scratch[_SPARE])
             motion = slab[_WALK + row_at(walk, date)][: block.size]
-            _find_states(option, date, motion, slab, scratch)
+            find_prices(option, date, motion, scratch[_PRICE], scratch[_PRICE + 1])
+            if option.product == ASIAN:
+                _find_averages(option, date, motion, slab, scratch)
             for twin in range(sampler.twins):
                 cash, position = slab[_CASH + twin], (number * rows + _CASH + twin) * width
                 count = _collect(
@@ -154,9 +160,9 @@ def induct(
             worst = max(worst, fit(regression, count, rule))
         exercise(option, exp(-option.rate * date), regression, count, rule, paths.reshape(-1))
         for number in range(sampler.blocks if controlled else 0):
-            size, slab = block_at(sampler, seed, number).size, paths[number]
+            motion = paths[number, _WALK + row_at(walk, date)][: block_at(sampler, seed, number).size]
             for twin in range(sampler.twins):
-                _note_stops(date, date == option.steps, twin, size, slab[_WALK + row_at(walk, date)], slab)
+                _note_stops(option, date, twin, motion, paths[number])
     return worst if worst else math.nan
 
 

@@ -22,7 +22,7 @@ from optsweep.pricers.simulation.batches import (
 )
 from optsweep.pricers.simulation.estimates import estimate, new_tally
 from optsweep.pricers.simulation.induction import european_payoff, induct, make_room, tally_cash
-from optsweep.pricers.simulation.machine import borrows
+from optsweep.pricers.simulation.machine import ZERO, borrows
 from optsweep.pricers.simulation.options import gain, read_option
 from optsweep.pricers.simulation.regression import Regression, blank_rules, make_regression
 from optsweep.pricers.simulation.samplers import Sampler, split_mix
@@ -57,7 +57,7 @@ def _prices(
             worst = induct(option, sampler, seed, walk, regression, rules, fitting, noting, paths, scratch)
             condition = worst if fitting else condition
         tally_cash(option, sampler, controlled, paths, scratch, tally)
-        known = european_payoff(option, np.int64(0), 0.0, 0.0) if controlled else math.nan
+        known = european_payoff(option, ZERO, 0.0, 0.0) if controlled else math.nan
         price, stderr = estimate(tally, sampler, known)
         today = gain(option, 1.0, 1.0)
         if option.first_exercise == 0 and today > price:
@@ -67,8 +67,9 @@ def _prices(
 
 
 def _steps(c: Contracts, settings: LsmcSettings) -> Ints:
-    on_dates = (c.dates > 0) & ((c.product == ASIAN) | (c.exercise != AMERICAN))
-    return np.where(on_dates, c.dates, settings.steps)
+    """A Bermudan takes its dates. An American takes `steps`, rounded up to land on an average's dates."""
+    averaged = np.where(c.product == ASIAN, np.maximum(c.dates, 1), 1)
+    return np.where(c.exercise == AMERICAN, -(-settings.steps // averaged) * averaged, np.maximum(c.dates, 1))
 
 
 def _price(c: Contracts, settings: LsmcSettings, seeds: Seeds) -> Prices:
@@ -111,7 +112,8 @@ def _cost(c: Contracts, settings: LsmcSettings) -> Floats:
 def _memory(c: Contracts, settings: LsmcSettings) -> Floats:
     steps = _steps(c, settings)
     rows = 15 + settings.bridge * np.log2(steps)
-    return 5e5 + 500.0 * steps + 8 * settings.paths * (5 + rows / (1 + settings.antithetic))
+    needed: Floats = 5e5 + 500.0 * steps + 8 * settings.paths * (4 + rows / (1 + settings.antithetic))
+    return needed
 
 
 LSMC = Method(

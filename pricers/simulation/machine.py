@@ -18,6 +18,9 @@ BLOCK: Final = 512
 LANES: Final = 8
 """Doubles in a cache line, and in the widest vector."""
 
+ZERO: Final = cast(int, np.int64(0))
+"""To pass to kernels: for a literal 0 Numba would compile them a second time."""
+
 
 def borrows(compiled: F) -> F:
     """Mark a kernel that neither makes nor returns arrays, so that its views need no reference counts.

@@ -20,7 +20,7 @@ from optsweep.pricers.simulation.batches import (
 )
 from optsweep.pricers.simulation.estimates import estimate, new_tally, record
 from optsweep.pricers.simulation.machine import BLOCK, aligned_rows, borrows
-from optsweep.pricers.simulation.options import Option, add_to_averages, read_option
+from optsweep.pricers.simulation.options import Option, add_to_averages, find_prices, read_option
 from optsweep.pricers.simulation.payoffs import (
     control_mean,
     pay,
@@ -29,7 +29,6 @@ from optsweep.pricers.simulation.payoffs import (
 )
 from optsweep.pricers.simulation.samplers import Block, Sampler, block_at, fill_uniforms
 from optsweep.pricers.simulation.walks import Walk, make_walk, row_at, visit
-from optsweep.pricers.vector_math import exp, exp_both_ways
 
 # Rows of the working array. Those that differ between twins take two.
 _NOTED, _PRICE, _AREA, _MOTION, _PAYOFF, _CONTROL, _SPARE, _WALK = 0, 2, 4, 5, 6, 7, 8, 9
@@ -82,10 +81,8 @@ def _follow(option: Option, between: bool, sampler: Sampler, block: Block, walk:
 @kernel
 def _settle(option: Option, twins: int, count: int, work: Floats) -> None:
     """Sum each sample's payoff and control over its twins."""
-    trend = exp(option.drift * option.steps)
+    find_prices(option, option.steps, work[_MOTION][:count], work[_PRICE], work[_PRICE + 1])
     for j in range(count):
-        up, down = exp_both_ways(option.deviation * work[_MOTION, j])
-        work[_PRICE, j], work[_PRICE + 1, j] = trend * up, trend * down
         work[_PAYOFF, j] = work[_CONTROL, j] = 0.0
     for twin in range(twins):
         prices, noted = work[_PRICE + twin][:count], work[_NOTED + twin]
@@ -141,7 +138,7 @@ def _declines(c: Contracts, settings: MonteCarloSettings) -> dict[str, Flags]:
 
 
 def _cost(contracts: Contracts, settings: MonteCarloSettings) -> Floats:
-    per_step = (0.7e-9 if settings.sampler == "pseudo" else 1.3e-9) * (2 - settings.antithetic)
+    per_step = (0.8e-9 if settings.sampler == "pseudo" else 1.6e-9) * (2 - settings.antithetic)
     return 5e-7 + per_step * paths_with_overhead(settings) * (_steps(contracts, settings) + 0.5)
 
 

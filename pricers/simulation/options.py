@@ -7,7 +7,7 @@ import numpy as np
 
 from optsweep.pricers.arrays import Floats
 from optsweep.pricers.closed_form.vanilla import exchange
-from optsweep.pricers.contracts import AMERICAN, DOWN_IN, LOOKBACK, UP_IN, UP_OUT, Contracts
+from optsweep.pricers.contracts import AMERICAN, ASIAN, DOWN_IN, LOOKBACK, UP_IN, UP_OUT, Contracts
 from optsweep.pricers.jit import inlined, kernel
 from optsweep.pricers.simulation.machine import borrows
 from optsweep.pricers.vector_math import exp, exp_both_ways
@@ -22,6 +22,8 @@ class Option(NamedTuple):
     floating: bool
     geometric: bool
     steps: int
+    stride: int
+    """Steps from one term of an average to the next: more than one if exercise may come between them."""
     drift: float
     deviation: float
     rate: float
@@ -59,6 +61,7 @@ def read_option(terms: Floats, steps: int) -> Option:
     upwards, knocks_in = 1.0 if highest else -1.0, barrier_type in (UP_IN, DOWN_IN)
     # A continuous average is taken by the trapezium rule.
     spot_weight, last_weight = (0.5, 0.5) if continuous else (includes_spot, 1.0)
+    stride = steps // int(dates) if product == ASIAN and dates > 0 else 1
     earliest = 0 if exercise == AMERICAN else int(first_exercise)
     return Option(
         product=int(product),
@@ -67,6 +70,7 @@ def read_option(terms: Floats, steps: int) -> Option:
         floating=floating > 0,
         geometric=geometric > 0,
         steps=steps,
+        stride=stride,
         drift=(rate - dividend - volatility**2 / 2) * dt,
         deviation=volatility * math.sqrt(dt),
         rate=rate * dt,
@@ -88,14 +92,30 @@ def gain(option: Option, price: float, statistic: float) -> float:
 
 
 @inlined
+def is_averaged(option: Option, date: int) -> bool:
+    return date % option.stride == 0
+
+
+@inlined
 def total_weight(option: Option, date: int) -> float:
-    return option.spot_weight + (date - 1) + option.last_weight
+    return option.spot_weight + (date // option.stride - 1) + option.last_weight
 
 
 @inlined
 def log_average_drift(option: Option, date: int) -> float:
     """The mean of the log of the geometric average so far."""
-    return option.drift * date * ((date - 1) / 2 + option.last_weight) / total_weight(option, date)
+    terms = date // option.stride
+    dates = option.stride * terms * ((terms - 1) / 2 + option.last_weight)
+    return option.drift * dates / total_weight(option, date)
+
+
+@borrows
+@kernel
+def find_prices(option: Option, date: int, motion: Floats, prices: Floats, mirrored: Floats) -> None:
+    trend = exp(option.drift * date)
+    for j in range(len(motion)):
+        up, down = exp_both_ways(option.deviation * motion[j])
+        prices[j], mirrored[j] = trend * up, trend * down
 
 
 @borrows
@@ -130,17 +150,18 @@ def expected_vanilla(option: Option, sign: float, strike: float, date: int, moti
 
 @kernel
 def expected_geometric(option: Option, sign: float, date: int, motion: float, area: float) -> float:
-    """The same for a geometric Asian, where `area` is the sum of the motion over the dates so far."""
-    left, last, total = float(option.steps - date), option.last_weight, total_weight(option, option.steps)
-    # Each step to come moves the log average by the weight of the dates from there on.
-    exposure = left * ((left - 1) / 2 + last) / total
-    variance = left * ((left - 1) * ((2 * left - 1) / 6 + last) + last * last) / total**2
-    known = (
-        log_average_drift(option, option.steps)
-        + option.deviation * (area + (left - 1 + last) * motion) / total
-    )
+    """The same for a geometric Asian, where `area` is the sum of the motion over the terms so far."""
+    last, total, stride = option.last_weight, total_weight(option, option.steps), option.stride
+    # Each step to come moves the log average by the weight of the terms still ahead of it. First come the
+    # `lead` steps to the next term, then a stride for each of the `later` ones.
+    lead, later = stride - date % stride, float(option.steps // stride - date // stride - 1)
+    ahead = later + last
+    exposure = (lead * ahead + stride * later * ((later - 1) / 2 + last)) / total
+    squares = later * ((later - 1) * ((2 * later - 1) / 6 + last) + last * last)
+    variance = (lead * ahead**2 + stride * squares) / total**2
+    known = log_average_drift(option, option.steps) + option.deviation * (area + ahead * motion) / total
     average = math.exp(known + variance * option.deviation**2 / 2)
     if option.floating:
-        deviation = option.deviation * math.sqrt(max(left - 2 * exposure + variance, 0.0))
+        deviation = option.deviation * math.sqrt(max(option.steps - date - 2 * exposure + variance, 0.0))
         return exchange(sign, expected_price(option, date, motion), average, deviation)
     return exchange(sign, average, option.strike, option.deviation * math.sqrt(variance))

@@ -16,7 +16,7 @@ from optsweep.pricers.contracts import (
     VANILLA,
 )
 from optsweep.pricers.jit import inlined, kernel
-from optsweep.pricers.simulation.machine import borrows
+from optsweep.pricers.simulation.machine import ZERO, borrows
 from optsweep.pricers.simulation.options import (
     Option,
     expected_geometric,
@@ -76,11 +76,11 @@ def _vanilla_strike(option: Option) -> float:
 def control_mean(option: Option) -> float:
     """The exact mean of the control that `pay` draws."""
     if option.product == ASIAN:
-        mean = expected_geometric(option, option.sign, 0, 0.0, 0.0)
-        return mean - expected_geometric(option, -option.sign, 0, 0.0, 0.0) if option.geometric else mean
+        mean = expected_geometric(option, option.sign, ZERO, 0.0, 0.0)
+        return mean - expected_geometric(option, -option.sign, ZERO, 0.0, 0.0) if option.geometric else mean
     if option.product in (BARRIER, LOOKBACK):
-        return expected_vanilla(option, option.sign, _vanilla_strike(option), 0, 0.0)
-    return expected_price(option, 0, 0.0)
+        return expected_vanilla(option, option.sign, _vanilla_strike(option), ZERO, 0.0)
+    return expected_price(option, ZERO, 0.0)
 
 
 @borrows
@@ -118,7 +118,7 @@ def pay(
             controls[j] += vanilla
     elif product == CHOOSER:
         # The call is worth more than the put where the price to expect is above the strike.
-        par = math.log(strike / expected_price(option, 0, 0.0)) + option.choice * option.deviation**2
+        par = math.log(strike / expected_price(option, ZERO, 0.0)) + option.choice * option.deviation**2
         for j in range(len(prices)):
             chosen = 1.0 if side * option.deviation * noted[j] > par else -1.0
             payoffs[j] += max(chosen * (prices[j] - strike), 0.0)

@@ -12,7 +12,7 @@ import numpy as np
 from optsweep.pricers.arrays import Floats
 from optsweep.pricers.jit import kernel, summing_kernel
 from optsweep.pricers.simulation.bases import Basis, evaluate
-from optsweep.pricers.simulation.machine import BLOCK, aligned_rows, borrows
+from optsweep.pricers.simulation.machine import BLOCK, ZERO, aligned_rows, borrows
 from optsweep.pricers.simulation.options import Option, gain
 
 # Rows of a pool, which has a column per path in the money: the states, what holding on turned out to pay
@@ -142,7 +142,7 @@ def fit(regression: Regression, count: int, rule: Floats) -> float:
         evaluate(basis, terms, pool, rule, first, size, design)
         for j in range(size):
             design[terms, j] = held[j]
-        _absorb(triangle, design, np.int64(0), terms, size)
+        _absorb(triangle, design, ZERO, terms, size)
     _drop_redundant(regression, terms, count)
     condition = _condition_number(triangle, terms, coefficients)
     for k in range(terms):

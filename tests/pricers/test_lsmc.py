@@ -4,10 +4,12 @@ from scipy import special
 
 from optsweep.pricers.certain import certain_value
 from optsweep.pricers.closed_form.method import CLOSED_FORM
-from optsweep.pricers.contracts import AMERICAN, EUROPEAN, Contracts
+from optsweep.pricers.contracts import AMERICAN, BERMUDAN, EUROPEAN, Contracts
 from optsweep.pricers.method import NoSettings
 from optsweep.pricers.prices import OK, UNSTABLE, UNSUPPORTED
+from optsweep.pricers.reference.method import REFERENCE
 from optsweep.pricers.simulation.bases import evaluate, make_basis
+from optsweep.pricers.simulation.induction import european_payoff
 from optsweep.pricers.simulation.lsmc import LSMC
 from optsweep.pricers.simulation.monte_carlo import MONTE_CARLO
 from optsweep.pricers.simulation.options import read_option, terms_table
@@ -178,6 +180,36 @@ def test_the_control_cuts_the_noise_of_every_kind_and_keeps_the_mean():
     plain, controlled = (run(LSMC, every_kind(), steps=20, control_variate=on) for on in (False, True))
     assert (controlled.stderr < plain.stderr / 1.5).all()
     assert (abs(controlled.price - plain.price) < 4 * plain.stderr).all()
+
+
+@pytest.mark.parametrize("includes_spot", [False, True])
+@pytest.mark.parametrize("controlled", [False, True])
+def test_an_american_asian_may_be_exercised_between_its_dates(includes_spot, controlled):
+    contracts = every_kind(dates=3, includes_spot=includes_spot, average="arithmetic")[np.array([1, 2, 6, 7])]
+    american, bermudan = (
+        REFERENCE.evaluate(contracts.replace(exercise=style), NoSettings()).price
+        for style in (AMERICAN, BERMUDAN)
+    )
+    on_dates, between = (run(LSMC, contracts, steps=steps, control_variate=controlled) for steps in (1, 200))
+    assert (abs(on_dates.price - bermudan) < 4 * on_dates.stderr + 0.003 * bermudan).all()
+    assert (between.price < american + 4 * between.stderr).all()
+    assert (between.price > 0.98 * american - 4 * between.stderr).all()
+    assert (bermudan < 0.95 * american).any()
+
+
+@pytest.mark.parametrize("dates", [0, 3])
+def test_the_control_is_a_martingale_that_starts_at_the_closed_form(dates):
+    contracts = every_kind(dates=dates, includes_spot=False, average="geometric")
+    european = CLOSED_FORM.evaluate(contracts.replace(exercise=EUROPEAN), NoSettings()).price
+    z, weights = special.roots_hermitenorm(60)
+    for terms, value in zip(terms_table(contracts), european, strict=True):
+        option = read_option(terms, 600)
+        assert 100 * np.exp(-0.05) * european_payoff(option, 0, 0.0, 0.0) == pytest.approx(value, rel=1e-6)
+        for date in (0, 198, 199, 200, 450):
+            motions, counted = 1.5 + z, (date + 1) % option.stride == 0
+            later = [european_payoff(option, date + 1, w, 2.0 + counted * w) for w in motions]
+            now = european_payoff(option, date, 1.5, 2.0)
+            assert np.average(later, weights=weights) == pytest.approx(now, rel=1e-9)
 
 
 def test_only_an_american_is_exercised_today():

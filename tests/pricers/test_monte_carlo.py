@@ -124,9 +124,13 @@ def test_intervals_cover_the_truth(sampler, controlled, antithetic):
     asian, asian_value, _ = true_prices("id == 'hard-18'")
     vanilla = Contracts.of(**CALL)
     settings = {"sampler": sampler, "control_variate": controlled, "antithetic": antithetic, "bridge": True}
-    for contract, truth in ((asian, asian_value), (vanilla, exact(vanilla))):
-        prices = replicates(MONTE_CARLO, contract, 1000, paths=4096, **settings)
-        assert 0.92 < coverage(prices, truth, sampler) < 0.975
+    # With one step, a scramble's error comes from its highest point and is skewed. Such errors need more
+    # scrambles than the default for their mean to be normal, though the stderr is right with any number.
+    for contract, truth, scrambles in ((asian, asian_value, 32), (vanilla, exact(vanilla), 128)):
+        prices = replicates(MONTE_CARLO, contract, 1000, paths=4096, scrambles=scrambles, **settings)
+        assert 0.92 < coverage(prices, truth, sampler, scrambles) < 0.975
+    prices = replicates(MONTE_CARLO, vanilla, 1000, paths=4096, **settings)
+    assert np.mean(prices.stderr**2) == pytest.approx(np.mean((prices.price - exact(vanilla)) ** 2), rel=0.15)
 
 
 @pytest.mark.parametrize(
@@ -139,7 +143,7 @@ def test_intervals_cover_the_truth(sampler, controlled, antithetic):
         ({"product": "lookback"}, {"control_variate": True}, 1.5),
         ({"product": "barrier", "barrier_type": "down_out", "barrier": 80}, {"control_variate": True}, 3),
         ({"product": "asian"}, {"sampler": "halton", "bridge": True}, 4),
-        ({"product": "asian"}, {"sampler": "sobol", "bridge": True}, 8),
+        ({"product": "asian"}, {"sampler": "sobol", "bridge": True, "scrambles": 16}, 8),
     ],
 )
 def test_variance_reduction(terms, settings, least):

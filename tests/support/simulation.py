@@ -16,9 +16,9 @@ def replicates(method, contract, count, **settings):
     return run(method, contract[np.zeros(count, np.int64)], **settings)
 
 
-def coverage(prices, truth, sampler):
-    """The share of 95% intervals that hold the truth: normal, or Student's over the default 32 scrambles."""
-    quantile = stats.norm.ppf(0.975) if sampler == "pseudo" else stats.t.ppf(0.975, 31)
+def coverage(prices, truth, sampler, scrambles=32):
+    """The share of 95% intervals that hold the truth: normal, or Student's over the scrambles."""
+    quantile = stats.norm.ppf(0.975) if sampler == "pseudo" else stats.t.ppf(0.975, scrambles - 1)
     return np.mean(abs(prices.price - truth) < quantile * prices.stderr)
 
 
