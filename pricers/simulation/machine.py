@@ -52,19 +52,22 @@ trailing_zeros = _instruction(lambda builder, word: builder.cttz(word, cgutils.f
 
 def _compress(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     tests, sources, targets, start, end = arguments
-    row_type, vector = signature.args[0], ir.VectorType(ir.DoubleType(), LANES)
+    # Moved as integers: without AVX-512, LLVM aborts on compressing floating-point vectors.
+    row_type, vector = signature.args[0], ir.VectorType(ir.IntType(64), LANES)
+    doubles = ir.VectorType(ir.DoubleType(), LANES)
 
     def address(row: Any, index: Any) -> Any:
         data = context.make_array(row_type)(context, builder, row).data
         return builder.bitcast(builder.gep(data, [index]), vector.as_pointer())
 
-    kept = builder.fcmp_ordered(">", builder.load(address(tests, start), align=8), vector(None))
+    tested = builder.bitcast(builder.load(address(tests, start), align=8), doubles)
+    kept = builder.fcmp_ordered(">", tested, doubles(None))
     function_type = ir.FunctionType(vector, [vector, kept.type, vector])
-    name = f"llvm.experimental.vector.compress.v{LANES}f64"
+    name = f"llvm.experimental.vector.compress.v{LANES}i64"
     compress = cgutils.get_or_insert_function(builder.module, function_type, name)
     for row in range(len(signature.args[1])):
         values = builder.load(address(builder.extract_value(sources, row), start), align=8)
-        packed = builder.call(compress, [values, kept, vector(None)])
+        packed = builder.call(compress, [values, kept, vector(ir.Undefined)])
         builder.store(packed, address(builder.extract_value(targets, row), end), align=8)
     return builder.add(end, builder.ctpop(builder.zext(builder.bitcast(kept, ir.IntType(LANES)), end.type)))
 

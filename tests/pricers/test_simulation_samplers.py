@@ -1,3 +1,7 @@
+import os
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -124,3 +128,13 @@ def test_append_where_positive_keeps_order(length):
     end = append_where_positive(tests, (source,), (target,), 3)
     np.testing.assert_array_equal(target[3:end], source[tests > 0])
     assert target.ctypes.data % 64 == 0
+
+
+def test_append_where_positive_compiles_for_a_processor_without_the_instruction():
+    script = """
+import numpy as np
+from optsweep.pricers.simulation.machine import append_where_positive
+x, target = np.sin(np.arange(99.0)), np.zeros(120)
+assert np.array_equal(target[: append_where_positive(x, (x,), (target,), 0)], x[x > 0])
+"""
+    subprocess.run([sys.executable, "-c", script], env=os.environ | {"NUMBA_CPU_NAME": "generic"}, check=True)
