@@ -40,15 +40,17 @@ class Options:
         self.common_paths = bool(tree.attrs["study"]["common_paths"])
         self._stored = {name: name for name in ("option", "id", *TERMS) if name in self._root}
         for stored, name in tree.attrs.get("labels", {}).items():
-            self._stored[stored if name in self._stored or name in self._root else name] = stored
+            self._stored[
+                f"option_{name}" if name in (*self._root.keys() - {stored}, "moneyness") else name
+            ] = stored
         self.listed = list(self._stored)
         """The number, the id, the terms and the user's labels."""
         self._stored = {"reference": "reference", "reference_error": "reference_error"} | self._stored
         self.kinds = {name: kind_of(self._root[stored].dtype) for name, stored in self._stored.items()}
-        self.kinds.setdefault("moneyness", "number")
+        self.kinds["moneyness"] = "number"
 
     def read(self, name: str, rows: Rows = slice(None)) -> Array:
-        if name == "moneyness" and name not in self._stored:
+        if name == "moneyness":
             spot, strike = self.read("spot", rows), self.read("strike", rows)
             ratio = np.where(self.read("right", rows) == "put", strike / spot, spot / strike)
             return np.where(np.isnan(strike), 1.0, ratio)

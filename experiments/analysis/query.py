@@ -47,8 +47,10 @@ class Query:
         self.options, self._sweeps = Options(tree), sweeps_of(tree, method)
         self._settings = settings_table(self._sweeps)
         diagnostics = [name for sweep in self._sweeps for name in sweep.diagnostics]
-        self.cell_kinds = _CELL_KINDS | dict.fromkeys(diagnostics, "number")
-        own = {name: kind_of(self._settings[name].dtype) for name in self._settings} | self.cell_kinds
+        self.cell_kinds: dict[str, Kind] = _CELL_KINDS | dict.fromkeys(diagnostics, "number")
+        own: dict[str, Kind] = {
+            name: kind_of(self._settings[name].dtype) for name in self._settings
+        } | self.cell_kinds
         # A user's label may be called price, or steps.
         self.option_names = {
             f"option_{name}" if name in own else name: name

@@ -81,7 +81,7 @@ def draw(chart: Chart, *, legend: bool = True) -> Figure:
                     (height - _ABOVE - _BELOW) / whole,
                 )
             )
-            axes.set_title(_literal(panel.title, int(15 * (width - left)), 2), loc="left")
+            axes.set_title(_literal(panel.title, int(13.5 * (width - left)), 2), loc="left")
             if isinstance(panel, HeatMap):
                 _draw_heat_map(axes, panel)
             else:
@@ -107,6 +107,7 @@ def _pen(style: Style) -> dict[str, Any]:
 def _draw_plot(axes: Axes, plot: Plot, styles: list[Style], *, small: bool) -> None:
     for line in plot.lines:
         _draw_line(axes, line, f"series-{styles.index(line.style)}", 3.6 if small else 5.5)
+    _label_ends(axes, [line for line in plot.lines if line.end_label])
     axes.margins(0.06, 0.16 if any(line.on_floor for line in plot.lines) else 0.08)
     for name, axis, extent in (("x", plot.x, axes.dataLim.intervalx), ("y", plot.y, axes.dataLim.intervaly)):
         _set_axis(axes, name, axis, extent, 4 if small else 9)
@@ -116,7 +117,7 @@ def _draw_plot(axes: Axes, plot: Plot, styles: list[Style], *, small: bool) -> N
 
 def _draw_line(axes: Axes, line: Line, gid: str, size: float) -> None:
     x, y = np.asarray(line.x, np.float64), np.asarray(line.y, np.float64)
-    pen = _pen(line.style) | {"gid": gid, "markersize": size}
+    pen: dict[str, Any] = _pen(line.style) | {"gid": gid, "markersize": size}
     if line.on_floor:
         axes.plot(x, y, transform=axes.get_xaxis_transform(), **pen)
         return
@@ -129,31 +130,30 @@ def _draw_line(axes: Axes, line: Line, gid: str, size: float) -> None:
     axes.plot(x, y, **pen | ({} if line.joined else {"linestyle": ""}))
     if hollow.any():
         axes.plot(x[hollow], y[hollow], **pen | {"linestyle": "", "markerfacecolor": "white"})
-    if line.end_label and len(drawn := np.flatnonzero(np.isfinite(y))):
-        end = (x[drawn[-1]], y[drawn[-1]])
-        axes.annotate(
-            _literal(line.end_label),
-            end,
-            (5, 0),
-            textcoords="offset points",
-            va="center",
-            fontsize=8,
-            gid=gid,
-        )
+
+
+def _label_ends(axes: Axes, lines: list[Line]) -> None:
+    """Labels that would collide are set one below and one above their lines."""
+    ends = sorted((np.asarray(line.y)[-1], np.asarray(line.x)[-1], line.end_label) for line in lines)
+    close = len(ends) == 2 and ends[1][0] - ends[0][0] < 0.1 * axes.dataLim.height
+    for (y, x, label), side in zip(ends, ("top", "bottom") if close else ["center"] * len(ends), strict=True):
+        axes.annotate(_literal(label), (x, y), (5, 0), textcoords="offset points", va=side, fontsize=8)
 
 
 def _set_axis(axes: Axes, name: Any, axis: Axis, extent: Any, ticks: int) -> None:
     side = axes.xaxis if name == "x" else axes.yaxis
     low, high = extent
     locator: ticker.Locator = ticker.MaxNLocator(ticks + 1, steps=[1, 2, 5, 10], integer=axis.whole)
+    if math.isfinite(high) and high - low < 1e-6 * abs(high):  # one value, to rounding
+        room = (0.5 if axis.log else 1e-3) * abs(high)
+        axes.set(**{f"{name}lim": (low - room, high + room)})
     if axis.log and 0 < high < np.inf:
         axes.set(**{f"{name}scale": "log"})
         decades = math.log10(high / low) if low > 0 else np.inf
         if decades > 0.6:
             subdivisions = (1, 2, 5) if decades < ticks / 3 else (1, 3) if decades < ticks / 2 else (1,)
             locator = ticker.LogLocator(subs=subdivisions, numticks=ticks + 2)
-    elif math.isfinite(high) and high - low < 1e-6 * abs(high):
-        axes.set(**{f"{name}lim": (low - 1e-6 * abs(high), high + 1e-6 * abs(high))})
+
     side.set_major_locator(locator)
     side.set_minor_locator(ticker.NullLocator())
     side.set_major_formatter(ticker.FuncFormatter(lambda value, _: axis.show(float(value))))

@@ -7,7 +7,7 @@ import pandas as pd
 from optsweep.experiments.analysis.display import MARKS, frontier_for_reading
 
 _MOST_ROWS = 500
-_PUNCTUATION = re.compile(r"[!-/:-@\[-`{-~]")
+_PUNCTUATION = re.compile(r"[!-$&-.:-@\[-`{-~]")  # all but % and /
 _PLAIN = re.compile(r"[\d,.%e -]*(to [\d,.%e-]+)?|[A-Za-z0-9 =]*")
 
 

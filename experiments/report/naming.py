@@ -11,6 +11,14 @@ from optsweep.experiments.analysis.display import figure
 from optsweep.experiments.analysis.sweeps import spell
 
 _LETTERS = {"spot": "S", "strike": "K", "rate": "r", "dividend": "q", "volatility": "vol", "maturity": "T"}
+_WORD_ORDER = {
+    "exercise": "",
+    "average": "",
+    "strike_style": "-strike",
+    "barrier_type": "",
+    "product": "",
+    "right": "",
+}
 _ROOM_IN_A_TITLE = 44
 
 
@@ -19,8 +27,8 @@ def _capitalised(words: str) -> str:
 
 
 def kind_of_contract(terms: Mapping[str, Any]) -> str:
-    words = [terms.get(name, "") for name in ("exercise", "average", "strike_style", "product")]
-    return _capitalised(" ".join(filter(None, words)).replace("_", "-"))
+    words = [terms[name] + suffix for name, suffix in _WORD_ORDER.items() if terms.get(name)]
+    return _capitalised(" ".join(words).replace("_", "-"))
 
 
 def term_value(value: Any) -> str:
@@ -36,13 +44,13 @@ def varying_terms(contracts: pd.DataFrame) -> list[str]:
 
 def in_words(terms: Mapping[str, Any], *, brief: bool = False) -> str:
     used = {name: value for name, value in terms.items() if pd.notna(value) and value != ""}
-    words = " ".join(value.replace("_", "-") for value in used.values() if isinstance(value, str))
+
     numbers = (
-        f"{_LETTERS.get(name, name) if brief else name} {term_value(value)}"
+        f"{_LETTERS.get(name, name)}={term_value(value)}" if brief else f"{name} {term_value(value)}"
         for name, value in used.items()
         if not isinstance(value, str)
     )
-    return ", ".join(filter(None, [_capitalised(words), *numbers]))
+    return ", ".join(filter(None, [kind_of_contract(used), *numbers]))
 
 
 def tell_apart(contracts: pd.DataFrame) -> list[str]:

@@ -179,7 +179,7 @@ def _price_table(name: str, contracts: pd.DataFrame, columns: dict[str, pd.DataF
     varying = varying_terms(contracts)
     shown = contracts[varying if 0 < len(varying) <= 6 else ["id"]].map(term_value)
     shared = contracts.drop(columns=["id", *varying]).dropna(axis=1).iloc[0].to_dict()
-    shared = {name: shared[name] for name in ("exercise", *shared)}
+
     shown["reference"] = next(iter(columns.values()))["reference"].map("{:.4f}".format).replace("nan", "")
     cells = {
         heading: [_cell(row.price, row.error, row.reference, row.status) for row in table.itertuples()]

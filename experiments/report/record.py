@@ -9,7 +9,7 @@ import pandas as pd
 
 from optsweep.experiments.analysis.display import percent
 from optsweep.experiments.analysis.sweeps import Array, Sweep, describe, slices
-from optsweep.experiments.analysis.totals import divide
+from optsweep.experiments.analysis.totals import moments
 from optsweep.experiments.report.evidence import Evidence
 from optsweep.experiments.report.model import Section, Table
 from optsweep.pricers.prices import FAILED, OK, STATUSES, UNSTABLE
@@ -95,9 +95,7 @@ def _as_written(values: dict[str, Any]) -> str:
 def provenance_section(evidence: Evidence) -> Section:
     attributes, options = evidence.tree.attrs, evidence.options
     study, scored = attributes["study"], np.isfinite(options.relative_scale)
-    own_error = np.sqrt(
-        divide(np.nansum((options.reference_error / options.relative_scale) ** 2), scored.sum())
-    )
+    own_error = np.sqrt(moments((options.reference_error / options.relative_scale) ** 2)[1])
     facts = {
         "Options": _as_written(study["options"]),
         "In the RMSRE": f"{scored.sum():,} of {options.count:,} options (min_price {options.min_price:g})",

@@ -197,14 +197,14 @@ def basis_section(evidence: Evidence) -> Section:
         }
     )
     caption = (
-        f"Each basis against {against} on the same paths. A comparison is one setting on one option, or on all "
-        "if there are many; it is significant if a paired t-test gives p < 0.05 after Holm's correction."
+        f"Each basis against {against} on the same paths. A comparison is one setting  on one option, or on "
+        "all if there are many; it is significant if a paired t-test gives p < 0.05 after Holm's correction."
     )
     columns = dict.fromkeys(("difference", "difference_stderr", "max_difference", "p_adjusted"), figure)
     tests = Table(
         "basis-tests", "Every paired test.", _formatted(table, columns, "verdict"), table, folded=True
     )
-    items = [
+    items: list[Item] = [
         *_basis_chart(evidence, sweeps),
         Table("basis-summary", caption, shown, summary.reset_index()),
         tests,
@@ -219,9 +219,7 @@ def _basis_finding(summary: pd.DataFrame, against: str) -> str:
         "no significant difference": ~same & ~differ,
     }
     for basis, row in summary[differ].iterrows():
-        verdict = (
-            f"a significant difference in {row['significant']:,.0f} of {row['comparisons']:,.0f} comparisons"
-        )
+        verdict = f"a significant difference in {row.significant:,.0f} of {row.comparisons:,.0f} comparisons"
         verdicts[verdict] = verdicts.get(verdict, False) | (summary.index == basis)
     parts = [f"{words} for {', '.join(summary.index[at])}" for words, at in verdicts.items() if at.any()]
     return f"On the same paths as the {against} basis, the test finds {'; '.join(parts)}."

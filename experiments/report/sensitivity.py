@@ -47,7 +47,7 @@ def _alike(contracts: pd.DataFrame) -> pd.Series:
 def _titles(evidence: Evidence, firsts: pd.DataFrame, panel_of: pd.Series) -> list[str]:
     if not evidence.one_at_a_time:
         distinct = firsts[~panel_of.duplicated()].head(_MOST_PANELS)
-        return tell_apart(distinct.assign(id=distinct.index))
+        return tell_apart(distinct.assign(id=distinct.index)) if len(distinct) > 1 else [""]
     bases = pd.Series(evidence.options.read("base")[firsts.index], firsts.index, dtype=object).map(str)
     return [_shared_words(list(names)) for _, names in bases.groupby(panel_of)][:_MOST_PANELS]
 
@@ -78,6 +78,8 @@ def _chart(evidence: Evidence, term: str, curves: list[pd.DataFrame], found: dic
             tables.append(rows.assign(**{term: x}))
     name = term.replace("_", " ")
     caption = f"Price against {name}. Markers are each method's most accurate setting."
+    if any(series.sweep.stochastic for series in found):
+        caption += " Bars are two standard errors of the mean."
     if panel_of.max() >= _MOST_PANELS:
         caption += f" These are the first {_MOST_PANELS} of {figure(panel_of.max() + 1.0, 9)} contracts."
     plots = [Plot(title, Axis(name), PRICE_AXIS, lines) for title, lines in zip(titles, panels, strict=True)]

@@ -20,7 +20,7 @@ IDS = ["=1+1", "a b", "@x", "one\r=2+2"]
 def tree(tmp_path_factory):
     columns = {
         "id": IDS, "volatility": [0.1, 0.2, 0.3, 0.4], "right": ["call", "put"] * 2,
-        "strike": [90, 110, 100, np.nan], "price": [5, 6, 7, 8], "my desk": list("xxyy"),
+        "strike": [90, 110, 100, np.nan], "price": [5, 6, 7, 8], "my desk": list("xxyy"), "moneyness": list("iooo"),
     }  # fmt: skip
     prices = np.array([[1.1, 1.01], [2.6, np.nan], [4.0, 4.2], [0.2, 0.1]])[..., None]
     methods = {
@@ -51,7 +51,7 @@ def test_rows(tree):
         ("spot > strike", 4), ("moneyness > 1.05", 8), ("steps != 10", 4), ("refine == none", 8),
         ("refine != bbs", 8), ("bridge == true", 8), ("status != ok", 1), ("abs(error) > 2", 2),
         ("option_price == 5", 4), ("kappa > 1 and replicate == 0", 4), (["method == tree", "price < 1"], 2),
-        ("steps > price", 7), ("reference > 9", 0),
+        ("steps > price", 7), ("option_moneyness == i", 4), ("reference > 9", 0),
     ],
 )  # fmt: skip
 def test_filters(tree, where, count):

@@ -46,6 +46,7 @@ AWKWARD = {
     ),
     "no error, no time": ([1, 1], Cells(1.0, STEPS, 0.0, replicates=2, stderr=0.0), "RMSRE of 0%"),
     "zero as a setting": ([1], Cells([[1.1], [1e300]], {"damping_steps": [0, 2]}), "10%"),
+    "equal to rounding": ([1], Cells([[6.0], [6 + 1e-15]], STEPS, [[1e-3], [1e-3 + 1e-19]]), "500%"),
     "many settings": ([1], Cells(1.1, {"steps": range(1, 501), "h": [0.1, 0.2, 0.3]}), "1,100 more rows"),
 }
 
