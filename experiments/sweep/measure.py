@@ -108,7 +108,7 @@ def _was_tried(prices: Prices) -> Flags:
 
 
 def _by_kind(method: AnyMethod, contracts: Contracts, settings: Any, seeds: Seeds) -> _Run:
-    """Each product and exercise style is timed alone, so that a cheap kind does not share a dear one's time."""
+    """Each product and exercise style is timed alone, lest a cheap kind share a dear one's time."""
     kinds = contracts.product * len(EXERCISES) + contracts.exercise
     if (kinds == kinds[0]).all():
         return _survive(method, contracts, settings, seeds)

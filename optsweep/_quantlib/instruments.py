@@ -1,5 +1,6 @@
 """Contracts as QuantLib's instruments, and their values with only QuantLib's own work on the clock."""
 
+import functools
 import itertools
 import math
 from collections.abc import Callable, Iterable
@@ -33,8 +34,11 @@ class Setup(NamedTuple):
 Engine: TypeAlias = Callable[[Setup], Any]
 
 
-def value(options: Options, engine: Engine, seeds: Any = None, *, with_stderr: bool = False) -> Result:
+def value(
+    options: Options, engine: Engine, seeds: Any = None, *, with_stderr: bool = False, tree_steps: int = 1
+) -> Result:
     """An engine that raises makes its option unstable, with QuantLib's message."""
+    build = functools.partial(_instrument, engine=engine, tree_steps=tree_steps)
     with untimed():
         # QuantLib's generator keeps 32 bits of a seed, and takes 0 to mean the clock.
         short_seeds = [1] * len(options) if seeds is None else (seeds % (2**31 - 1) + 1).tolist()
@@ -45,7 +49,7 @@ def value(options: Options, engine: Engine, seeds: Any = None, *, with_stderr: b
     while len(rows) < len(options):
         with untimed():
             group = list(itertools.islice(waiting, size))
-        rows += _value_group(group, engine, with_stderr)
+        rows += _value_group(group, build, with_stderr)
     with untimed():
         price, stderr, reasons = map(np.array, zip(*rows, strict=True))
         impossible = (reasons == "") & ~_is_within_bounds(options, price, stderr)
@@ -54,12 +58,12 @@ def value(options: Options, engine: Engine, seeds: Any = None, *, with_stderr: b
 
 
 def _value_group(
-    group: Iterable[tuple[Option, int]], engine: Engine, with_stderr: bool
+    group: Iterable[tuple[Option, int]], build: Callable[..., Any], with_stderr: bool
 ) -> list[tuple[float, float, str]]:
     """The global evaluation date is read and never set: only distances from it matter."""
     with untimed():
         today = ql.Settings.instance().evaluationDate
-        instruments = [_instrument(option, seed, engine, today) for option, seed in group]
+        instruments = [build(option, seed, today) for option, seed in group]
     rows = []
     for instrument in instruments:
         try:
@@ -69,15 +73,23 @@ def _value_group(
     with untimed():
         del instrument, instruments
         has_moved = ql.Settings.instance().evaluationDate != today  # as it does at midnight, if never set
-    return _value_group(group, engine, with_stderr) if has_moved else rows
+    return _value_group(group, build, with_stderr) if has_moved else rows
 
 
-def _instrument(option: Option, seed: int, engine: Engine, today: Any) -> Any:
-    """Dates fall on whole days, and rates and variance are rescaled so that the contract stays the same."""
+def _days(option: Option, tree_steps: int) -> range:
+    """Today and the contract's dates as whole days, which span about its maturity."""
     periods = option.dates if option.product == "asian" or option.exercise == "bermudan" else 1
     period = max(round(min(option.maturity * _YEAR, MOST_DAYS) / periods), 1)
-    dates = [today + period * number for number in range(periods + 1)]
-    scale = option.maturity * _YEAR / (period * periods)
+    # If its steps miss the maturity by a rounding error, an American tree forgets the final payoff.
+    while option.exercise == "american" and period / _YEAR / tree_steps * tree_steps != period / _YEAR:
+        period += 1
+    return range(0, period * periods + 1, period)
+
+
+def _instrument(option: Option, seed: int, today: Any, *, engine: Engine, tree_steps: int) -> Any:
+    """Rates and variance are rescaled to the whole days, so that the contract stays the same."""
+    dates = [today + day for day in _days(option, tree_steps)]
+    scale = option.maturity * _YEAR / (dates[-1] - today)
 
     days = ql.Actual365Fixed()
     dividend, rate = (

@@ -71,14 +71,14 @@ def quantlib_binomial(
     ] = "crr",
 ) -> Result:
     """QuantLib's binomial trees, for vanillas in every exercise style."""
+    # Given even steps, these two build a tree of one more, and the engine stops short of its end.
+    odd = tree in ("leisen_reimer", "joshi")
 
     def engine(setup: Setup) -> Any:
         periods = setup.option.dates if setup.option.exercise == "bermudan" else 1
-        count = math.ceil(steps / periods) * periods
-        # Given even steps, these two build a tree of one more, and the engine stops short of its end.
-        return _TREES[tree](setup.process, count | (tree in ("leisen_reimer", "joshi")))
+        return _TREES[tree](setup.process, math.ceil(steps / periods) * periods | odd)
 
-    return value(options, engine)
+    return value(options, engine, tree_steps=steps | odd)
 
 
 @_declare(accepts=_ANY_EXERCISE, cost=lambda options, steps, nodes, **_: 2e-4 + 3e-8 * steps * nodes)
@@ -207,7 +207,7 @@ def quantlib_choi(
     density: Annotated[
         float, Setting("Choi's lambda: quadrature points per factor", low=0.01, high=1000)
     ] = 15,
-    max_points: Annotated[int, Setting("lambda is lowered to stay within this", low=1, high=2**30)] = 4096,
+    max_points: Annotated[int, Setting("lambda is lowered to stay within this", low=1, high=2**30)] = 16_384,
 ) -> Result:
     """QuantLib's quadrature after Choi (2018), for European arithmetic Asians with dates."""
     return value(options, lambda setup: ql.ChoiAsianEngine(setup.process, density, max_points))

@@ -1,0 +1,51 @@
+"""How the benchmarks of kernels time and print. Only the standard library, so that any environment can."""
+
+import argparse
+import time
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+
+ROUNDS = 3
+
+_ROUND_SECONDS = 0.05
+
+
+def best_time(
+    work: Callable[[], T], rounds: int = ROUNDS, clock: Callable[[], float] = time.thread_time
+) -> tuple[float, T]:
+    """The least CPU time of one call, and its result. Short work is repeated to fill each round."""
+    times = []
+    for _ in range(rounds):
+        end = time.thread_time() + _ROUND_SECONDS
+        while True:
+            start = clock()
+            result = work()
+            times.append(clock() - start)
+            if time.thread_time() >= end:
+                break
+    return min(times), result
+
+
+def is_quick(description: str | None) -> bool:
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--quick", action="store_true", help="fewer options and rounds, to try the script")
+    return bool(parser.parse_args().quick)
+
+
+def duration(seconds: float) -> str:
+    unit, size = next((u for u in (("s", 1), ("ms", 1e-3), ("µs", 1e-6)) if seconds >= u[1]), ("ns", 1e-9))
+    return f"{float(f'{seconds / size:.3g}'):g} {unit}"
+
+
+def against(ratio: float, target: float | None) -> dict[str, str]:
+    """The last columns of a row whose ratio should reach a target."""
+    verdict = "" if target is None else "met" if ratio >= target else f"missed by {1 - ratio / target:.0%}"
+    return {"Ratio": f"{ratio:,.1f}x", "Target": f"{target:g}x" if target else "", "Result": verdict}
+
+
+def print_table(rows: list[dict[str, Any]]) -> None:
+    print()
+    for cells in (rows[0], ["---"] * len(rows[0]), *(row.values() for row in rows)):
+        print(f"| {' | '.join(map(str, cells))} |", flush=True)

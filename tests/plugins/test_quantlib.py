@@ -1,0 +1,147 @@
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import optsweep
+from optsweep.experiments.settings import find_method, settings_of
+from optsweep.experiments.study.load import load_study
+from optsweep.pricers.prices import OK, UNSTABLE, UNSUPPORTED
+from optsweep.pricers.registry import method_names
+from support.extremes import price_of
+from support.truth import random_contracts, true_prices
+
+ql = pytest.importorskip("QuantLib")
+
+ORDINARY = "volatility >= 0.1 and 0 < maturity <= 3 and rate >= 0 and dividend >= 0 and value > 0.5"
+VANILLAS = f"{ORDINARY} and product == 'vanilla'"
+EUROPEANS, AMERICANS = (f"{VANILLAS} and exercise == '{style}'" for style in ("european", "american"))
+ASIANS = f"{ORDINARY} and average == 'arithmetic' and product == 'asian' and strike_style == 'fixed'"
+ASIANS += " and exercise == 'european' and 0 < dates <= 12"
+
+
+def evaluate(name, contracts, seeds=None, **settings):
+    method = find_method(f"quantlib_{name}")
+    return method.evaluate(contracts, method.settings(**settings), seeds)
+
+
+def choices(name, setting):
+    return settings_of(find_method(f"quantlib_{name}"))[setting].choices
+
+
+@pytest.mark.parametrize(
+    ("name", "settings", "where", "tolerance"),
+    [
+        ("analytic", {}, EUROPEANS, 1e-12),
+        *(("binomial", {"tree": tree, "steps": 300}, VANILLAS, 3e-3) for tree in choices("binomial", "tree")),
+        *(
+            ("finite_difference", {"scheme": scheme, "steps": 300, "nodes": 150}, VANILLAS, 3e-3)
+            for scheme in choices("finite_difference", "scheme")
+        ),
+        *(("qdfp", {"scheme": scheme}, AMERICANS, 1e-4) for scheme in choices("qdfp", "scheme")),
+        *(("qdfp", {"equation": equation}, AMERICANS, 1e-4) for equation in ("a", "b")),
+        ("choi", {}, ASIANS, 1e-4),
+        ("asian_grid", {"steps": 48, "averages": 100}, ASIANS, 1e-2),
+        ("monte_carlo", {"paths": 4000, "control_variate": True}, ASIANS, 0),
+        ("monte_carlo", {"paths": 16_382, "sampler": "sobol", "bridge": True}, ASIANS, 5e-3),
+        ("monte_carlo", {"paths": 4000, "antithetic": False}, EUROPEANS, 0),
+        ("lsmc", {"paths": 4000, "steps": 20, "control_variate": True}, AMERICANS, 2e-2),
+    ],
+)
+def test_true_prices(name, settings, where, tolerance):
+    contracts, values, known_to = true_prices(where)
+    rows = np.unique(np.linspace(0, len(values) - 1, 6).astype(int))
+    prices = evaluate(name, contracts[rows], rows.astype(np.uint64), **settings)
+    allowed = known_to[rows] + tolerance * values[rows] + 4 * np.nan_to_num(prices.stderr)
+    np.testing.assert_array_less(np.abs(prices.price - values[rows]), allowed)
+
+
+def test_whole_days_do_not_change_the_contract():
+    contracts = random_contracts(6, maturity=[1e-5, 0.0041, 0.123456, 1 / 3, 7.77, 300], spot=100.0)
+    np.testing.assert_allclose(
+        evaluate("analytic", contracts).price, price_of(find_method("closed_form"), contracts), rtol=1e-10
+    )
+
+
+@pytest.mark.parametrize("steps", [74, 75, 201])
+def test_its_leisen_reimer_tree_is_ours_at_any_steps_and_maturity(steps):
+    """Even steps, or steps that miss the maturity by a rounding error, would cost it whole percents."""
+    contracts, settings = (
+        random_contracts(100, exercise="american"),
+        {"steps": steps, "tree": "leisen_reimer"},
+    )
+    ours = price_of(find_method("binomial"), contracts, **settings)
+    np.testing.assert_allclose(evaluate("binomial", contracts, **settings).price, ours, atol=1e-8)
+
+
+def test_every_seed_repeats_even_zero():
+    contracts, seeds = random_contracts(3), np.array([0, 2**31 - 1, 2**32], np.uint64)
+    first, again = (evaluate("monte_carlo", contracts, seeds, paths=100).price for _ in range(2))
+    assert np.array_equal(first, again)
+
+
+def test_paths_count_antithetic_twins():
+    """Far out of the money twins are nearly independent, so equal work gives equal noise."""
+    contracts = random_contracts(1, spot=80.0, volatility=0.2, maturity=1.0)
+    paired, plain = (evaluate("monte_carlo", contracts, antithetic=flag).stderr for flag in (True, False))
+    assert 0.85 < paired / plain < 1.05
+
+
+@pytest.fixture
+def global_settings():
+    yield ql.Settings.instance()
+    ql.Settings.instance().resetEvaluationDate()
+
+
+def test_the_evaluation_date_neither_matters_nor_changes(global_settings):
+    contracts = random_contracts(2, product="asian", dates=4)
+    before = evaluate("choi", contracts).price
+    global_settings.evaluationDate = ql.Date(29, 2, 2000)
+    assert np.array_equal(evaluate("choi", contracts).price, before)
+    assert global_settings.evaluationDate == ql.Date(29, 2, 2000)
+
+
+def test_midnight_during_a_batch_changes_nothing(global_settings, monkeypatch):
+    contracts, real = random_contracts(2, maturity=0.001, spot=100.0), ql.VanillaOption.NPV
+    before, tomorrow = evaluate("analytic", contracts).price, global_settings.evaluationDate + 1
+
+    def after_midnight(option):
+        global_settings.evaluationDate = tomorrow
+        return real(option)
+
+    monkeypatch.setattr(ql.VanillaOption, "NPV", after_midnight)
+    assert np.array_equal(evaluate("analytic", contracts).price, before)
+
+
+def test_what_it_cannot_price_has_a_reason():
+    contracts = random_contracts(
+        3, exercise="bermudan", dates=[2, 2, 20_000], volatility=[0.2, 0.001, 0.2], rate=0.1, dividend=0.0
+    )
+    prices = evaluate("binomial", contracts, steps=10)
+    assert prices.status.tolist() == [OK, UNSTABLE, UNSUPPORTED]
+    assert "probability" in prices.reason[1]
+    assert "calendar" in prices.reason[2]
+
+
+def test_without_quantlib_one_message_names_the_extra():
+    code = "import sys; sys.modules['QuantLib'] = None; from optsweep._cli import main; main()"
+    listed = subprocess.run(
+        [sys.executable, "-c", code, "methods"], capture_output=True, text=True, check=True
+    )
+    assert "binomial" in listed.stdout
+    assert "quantlib" not in listed.stdout
+    assert listed.stderr.count("optsweep[quantlib]") == 1
+    assert all(name in listed.stderr for name in method_names() if name.startswith("quantlib"))
+
+
+def test_the_study_has_both_libraries_on_each_kind(sweep):
+    study = load_study("versus-quantlib", quick=True).file.model_dump(exclude_unset=True)
+    few = [entry for entry in study["methods"] if entry["name"].endswith(("binomial", "vecer", "choi"))]
+    cube = sweep(study | {"methods": few, "quick": {"options": 6, "points": 1}}, quick=True)
+    table = optsweep.frontier(cube, by=["product", "exercise"]).query("coverage == 1")
+    kinds = table.groupby(["product", "exercise"])
+    assert set(kinds.groups) == {("vanilla", "european"), ("vanilla", "american"), ("asian", "european")}
+    for _, rows in kinds:
+        assert set(rows["method"].str.startswith("quantlib")) == {True, False}
+        assert rows["pareto"].any()
