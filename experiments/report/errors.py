@@ -1,5 +1,7 @@
 """Sections on the error of whole settings: the frontier, and convergence."""
 
+import textwrap
+
 import numpy as np
 import pandas as pd
 
@@ -125,10 +127,13 @@ def convergence_section(evidence: Evidence) -> Section:
             {
                 "method": series.name,
                 "refining": f"{along} from {figure(x[0], 9)} to {figure(x[-1], 9)}",
+                "together with": ", ".join(
+                    sorted(series.sweep.axes[series.sweep.sizes[along]].keys() - {along})
+                ),
                 "holding": held(series.sweep, along, positions[0]),
                 "fitted order": f"{tables[-1]['order'].iloc[0]:.2f}".replace("nan", ""),
-                "ratio of each error to the next": ", ".join(
-                    f"{r:.1f}" for r in tables[-1]["ratio"].dropna()[:12]
+                "ratio of each error to the next": textwrap.shorten(
+                    ", ".join(f"{ratio:.1f}" for ratio in tables[-1]["ratio"].dropna()), 60, placeholder=" …"
                 ),
             }
         )

@@ -70,13 +70,14 @@ class _Curve:
 
 
 def _featured(evidence: Evidence) -> Ints:
-    """Every option, or in a one-at-a-time study the base contracts."""
+    """Every option that was chosen, not sampled; in a one-at-a-time study, the base contracts."""
     options = evidence.options
     if options.count > _MOST_OPTIONS_READ:
         return np.zeros(0, np.int64)
     if evidence.one_at_a_time:
         return np.flatnonzero(options.read("varied") == "")
-    return np.arange(options.count)
+    drawn_at_random = "sample" in evidence.tree.attrs["study"]["options"]
+    return np.arange(0 if drawn_at_random else options.count)
 
 
 def _plot(title: str, curves: list[_Curve], option: int) -> Plot:

@@ -97,7 +97,7 @@ def provenance_section(evidence: Evidence) -> Section:
     study, scored = attributes["study"], np.isfinite(options.relative_scale)
     own_error = np.sqrt(moments((options.reference_error / options.relative_scale) ** 2)[1])
     facts = {
-        "Options": _as_written(study["options"]),
+        "Options as written": _as_written(study["options"]),
         "In the RMSRE": f"{scored.sum():,} of {options.count:,} options (min_price {options.min_price:g})",
         "References": f"estimated RMSRE {percent(float(own_error), 2)}" * bool(scored.any()),
         "Random streams": f"seed {study['seed']}" + ", common to all options" * options.common_paths,

@@ -1,12 +1,10 @@
 import io
 import json
-import sys
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from optsweep._cli import main
 from support.cubes import Cells, write_cube
 
 pytestmark = pytest.mark.filterwarnings("always")
@@ -28,17 +26,6 @@ def store(tmp_path_factory):
     return cube(tmp_path_factory.mktemp("cubes") / "run.zarr")
 
 
-@pytest.fixture
-def command(monkeypatch, capsys):
-    def run(*arguments):
-        monkeypatch.setattr(sys, "argv", ["optsweep", *map(str, arguments)])
-        with pytest.raises(SystemExit) as stop:
-            main()
-        return stop.value.code, *capsys.readouterr()
-
-    return run
-
-
 READERS = [
     (["frontier", "--by", "moneyness,maturity", "--metric", "rmse"], 6, "0.005 to 0.005"),
     (["convergence"], 2, "order"),
@@ -55,42 +42,37 @@ READERS = [
 
 @pytest.mark.parametrize(("arguments", "rows", "words"), READERS)
 def test_every_format(command, store, arguments, rows, words):
-    code, table, _ = command(*arguments, store)
-    assert code == 0
-    assert words in table
-    assert len(json.loads(command(*arguments, store, "--format", "json")[1])) == rows
-    assert len(pd.read_csv(io.StringIO(command(*arguments, store, "--format", "csv")[1]))) == rows
+    assert words in command(*arguments, store).out
+    assert len(json.loads(command(*arguments, store, "--format", "json").out)) == rows
+    assert len(pd.read_csv(io.StringIO(command(*arguments, store, "--format", "csv").out))) == rows
 
 
 def test_the_frontier_fits_a_terminal(command, store):
-    assert max(map(len, command("frontier", store)[1].splitlines())) <= 100
+    assert max(map(len, command("frontier", store).out.splitlines())) <= 100
 
 
 def test_every_reader_says_that_a_cube_is_partial(command, tmp_path):
     partial = cube(tmp_path / "partial.zarr", finished=None)
     names = {arguments[0]: arguments for arguments, _, _ in READERS}
     for arguments in [*names.values(), ["compare", partial], ["report"]]:
-        code, _, errors = command(*arguments, partial)
-        assert (code, "the cube is partial" in errors) == (0, True)
+        assert "the cube is partial" in command(*arguments, partial).err
     assert "This cube is partial" in (tmp_path / "partial.report.html").read_text()
 
 
 def test_compare_guards_a_schedule(command, store, tmp_path):
     worse = cube(tmp_path / "worse.zarr", error=2.0)
-    code, table, errors = command("compare", store, worse)
-    assert (code, table.count("less accurate")) == (1, 2)
+    table, errors = command("compare", store, worse, expect=1)
+    assert table.count("less accurate") == 2
     assert "4 of 28 prices moved" in errors
-    code, table, _ = command(
-        "compare", store, worse, "--max-error-increase", "150%", "--prices", "--format=json"
-    )
-    assert (code, len(json.loads(table))) == (0, 4)
+    table, _ = command("compare", store, worse, "--max-error-increase", "150%", "--prices", "--format=json")
+    assert len(json.loads(table)) == 4
 
 
 def test_files(command, store, tmp_path):
-    assert command("query", store, "--out", tmp_path / "cells.parquet")[0] == 0
+    command("query", store, "--out", "cells.parquet")
     assert len(pd.read_parquet(tmp_path / "cells.parquet")) == 28
-    code, where, _ = command("report", store, "--out", tmp_path / "r.html", "--figures", tmp_path / "figures")
-    assert (code, where.strip()) == (0, str(tmp_path / "r.html"))
+    where, _ = command("report", store, "--out", tmp_path / "r.html", "--figures", tmp_path / "figures")
+    assert where.strip() == str(tmp_path / "r.html")
     assert (tmp_path / "figures" / "frontier.png").read_bytes().startswith(b"\x89PNG")
     assert "options per second" in (tmp_path / "figures" / "frontier.svg").read_text()
     assert len(pd.read_csv(tmp_path / "figures" / "frontier.csv")) == 6
@@ -109,6 +91,6 @@ def test_files(command, store, tmp_path):
     ],
 )
 def test_bad_input(command, store, arguments, cause):
-    code, output, errors = command(*arguments, store)
-    assert (code, output) == (2, "")
+    output, errors = command(*arguments, store, expect=2)
+    assert output == ""
     assert cause in errors

@@ -20,7 +20,8 @@ IDS = ["=1+1", "a b", "@x", "one\r=2+2"]
 def tree(tmp_path_factory):
     columns = {
         "id": IDS, "volatility": [0.1, 0.2, 0.3, 0.4], "right": ["call", "put"] * 2,
-        "strike": [90, 110, 100, np.nan], "price": [5, 6, 7, 8], "my desk": list("xxyy"), "moneyness": list("iooo"),
+        "strike": [90, 110, 100, np.nan], "price": [5, 6, 7, 8], "my desk": list("xxyy"),
+        "moneyness": list("iooo"),
     }  # fmt: skip
     prices = np.array([[1.1, 1.01], [2.6, np.nan], [4.0, 4.2], [0.2, 0.1]])[..., None]
     methods = {
