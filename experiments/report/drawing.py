@@ -127,9 +127,11 @@ def _draw_line(axes: Axes, line: Line, gid: str, size: float) -> None:
             bars = (spans, np.repeat(y, 3)) if across else (np.repeat(x, 3), spans)
             axes.plot(*bars, color=line.style.colour, linewidth=1, alpha=0.6, gid=gid)
     hollow = np.broadcast_to(np.asarray(line.hollow, np.bool_), x.shape)
-    axes.plot(x, y, **pen | ({} if line.joined else {"linestyle": ""}))
+    (drawn,) = axes.plot(x, y, **pen)
+    if not line.joined:
+        drawn.set_linestyle("")
     if hollow.any():
-        axes.plot(x[hollow], y[hollow], **pen | {"linestyle": "", "markerfacecolor": "white"})
+        axes.plot(x[hollow], y[hollow], **pen)[0].set(linestyle="", markerfacecolor="white")
 
 
 def _label_ends(axes: Axes, lines: list[Line]) -> None:
