@@ -22,8 +22,9 @@ PRICE, AVERAGE, HELD, POSITION = range(4)
 # A rule is the centre and scale of each state, then a coefficient per term.
 _COEFFICIENTS: Final = 4
 
-_NEGLIGIBLE: Final = 1e-7
-"""A power of standardised states that earlier terms explain to within this adds nothing but rounding."""
+_NEGLIGIBLE: Final = 1e-4
+"""A power of standardised states that earlier terms explain to within this is dropped. It would add little to
+the fit, and magnify each basis's own rounding until they disagreed about exercise."""
 
 
 class Regression(NamedTuple):

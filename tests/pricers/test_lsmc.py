@@ -118,6 +118,14 @@ def test_polynomial_bases_differ_by_rounding_alone(degree, paths):
     assert degree == 1 or (conditions[0] != conditions[1]).all()
 
 
+@pytest.mark.parametrize("paths", [100, 1000])
+def test_bases_agree_where_the_two_states_lie_on_one_curve(paths):
+    # On the first date, the geometric average is the square root of the price.
+    contracts = every_kind(exercise="bermudan", dates=12, average="geometric")[np.tile([1, 2, 6, 7], 20)]
+    prices = [run(LSMC, contracts, paths=paths, degree=6, basis=name).price for name in POLYNOMIALS]
+    assert np.ptp(prices, axis=0).max() < 1e-12
+
+
 @pytest.mark.parametrize(
     "settings",
     [
