@@ -2,6 +2,7 @@
 
 import functools
 import platform
+import sys
 import time
 from dataclasses import dataclass
 from pathlib import Path
@@ -76,7 +77,11 @@ class _Compilations(event.Listener):  # type: ignore[misc]
 
 _COMPILATIONS = _Compilations()
 event.register("numba:compiler_lock", _COMPILATIONS)
-_used_methods: set[str] = set()
+_used_variants: set[tuple[str | bool, ...]] = set()
+
+
+def _code_loaded() -> tuple[int, int]:
+    return _COMPILATIONS.count, len(sys.modules)
 
 
 def measure(task: Task) -> Measured:
@@ -140,14 +145,15 @@ def _survive(method: AnyMethod, contracts: Contracts, settings: Any, seeds: Seed
 
 def _timed(method: AnyMethod, contracts: Contracts, settings: Any, seeds: Seeds) -> _Run:
     """Prices, and the thread's CPU time for one pricing."""
-    compilations, start, pricing_start, runs = _COMPILATIONS.count, time.thread_time(), pricing_time(), 1
+    loaded, start, pricing_start, runs = _code_loaded(), time.thread_time(), pricing_time(), 1
     prices = method.evaluate(contracts, settings, seeds)
     tried = int(_was_tried(prices).sum())
     if not tried:
         return _Run(prices, np.zeros(len(contracts)), 0.0)
-    # A run that compiled does not count, nor does a method's first, which may import and build tables.
-    if _COMPILATIONS.count != compilations or method.name not in _used_methods:
-        _used_methods.add(method.name)
+    # A run that compiled or imported does not count, nor does a variant's first, which may build tables.
+    variant = (method.name, *(value for value in vars(settings).values() if isinstance(value, str | bool)))
+    if _code_loaded() != loaded or variant not in _used_variants:
+        _used_variants.add(variant)
         start, pricing_start, runs = time.thread_time(), pricing_time(), 0
     while (elapsed := time.thread_time() - start) < SHORTEST_TIMING or runs == 0:
         method.evaluate(contracts, settings, seeds)

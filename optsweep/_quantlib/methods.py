@@ -1,5 +1,6 @@
 """One method for each family of QuantLib's engines. Settings that optsweep also has mean the same here."""
 
+import dataclasses
 import functools
 import math
 from typing import Annotated, Any, Literal
@@ -129,6 +130,15 @@ def _sampling(setup: Setup, paths: int, antithetic: bool) -> dict[str, Any]:
     return {"requiredSamples": paths // (1 + antithetic), "antitheticVariate": antithetic, "seed": setup.seed}
 
 
+def _unless_out_of_reach(result: Result, options: Options, paths: int) -> Result:
+    """Where the paths would not find even the mean price to a tenth, a call and its stderr are too low."""
+    with untimed():
+        wide = options.volatility**2 * options.maturity > max(1, math.log1p(paths / 100))
+        reason = "a call's value lies on paths too rare to be drawn: take more paths or another method"
+        unstable = np.where(wide & (options.right == "call"), reason, np.asarray(result.unstable))
+        return dataclasses.replace(result, unstable=unstable)
+
+
 @_declare(
     accepts=_ASIANS | {"product": ["vanilla", "asian"]},
     cost=lambda options, paths, **_: (
@@ -157,7 +167,9 @@ def quantlib_monte_carlo(
             return ql.MCDiscreteArithmeticAPEngine(setup.process, controlVariate=control_variate, **common)
         return ql.MCEuropeanEngine(setup.process, timeSteps=1, **common)
 
-    return value(options, engine, seeds, with_stderr=sampler == "pseudo")
+    return _unless_out_of_reach(
+        value(options, engine, seeds, with_stderr=sampler == "pseudo"), options, paths
+    )
 
 
 @_declare(
@@ -190,7 +202,11 @@ def quantlib_lsmc(
             **_sampling(setup, paths, antithetic),
         )
 
-    return value(options, engine, seeds, with_stderr=True)
+    held = _unless_out_of_reach(value(options, engine, seeds, with_stderr=True), options, paths)
+    with untimed():
+        # The engine never exercises today.
+        today = np.where(options.right == "call", 1, -1) * (options.spot - options.strike)
+        return dataclasses.replace(held, price=np.maximum(held.price, today))
 
 
 @_declare(
@@ -198,7 +214,7 @@ def quantlib_lsmc(
     cost=lambda options, density, max_points: (
         2e-4
         + 3e-7 * options.dates**2
-        + 1e-7 * options.dates * np.minimum(max_points, (density / 4) ** options.dates)
+        + 1e-7 * options.dates * np.minimum(max_points, (density / 4) ** np.minimum(options.dates, 40))
     ),
 )
 def quantlib_choi(

@@ -56,6 +56,7 @@ class Options(_Terms[NDArray[np.str_], Floats, Ints, Flags]):
 
 
 def _column(contracts: Contracts, name: str) -> NDArray[Any]:
+    column: NDArray[Any]
     if name in WORDS:
         field, codes = WORDS[name]
         words = sorted(codes, key=codes.__getitem__)
@@ -63,7 +64,7 @@ def _column(contracts: Contracts, name: str) -> NDArray[Any]:
     else:
         column = getattr(contracts, name).view()
     column.flags.writeable = False
-    return column
+    return np.asarray(column)
 
 
 def options_of(contracts: Contracts) -> Options:

@@ -9,7 +9,7 @@ from optsweep.experiments.settings import find_method, settings_of
 from optsweep.experiments.study.load import load_study
 from optsweep.pricers.prices import OK, UNSTABLE, UNSUPPORTED
 from optsweep.pricers.registry import method_names
-from support.extremes import price_of
+from support.extremes import extreme_contracts, price_of
 from support.truth import random_contracts, true_prices
 
 ql = pytest.importorskip("QuantLib")
@@ -122,6 +122,22 @@ def test_what_it_cannot_price_has_a_reason():
     assert prices.status.tolist() == [OK, UNSTABLE, UNSUPPORTED]
     assert "probability" in prices.reason[1]
     assert "calendar" in prices.reason[2]
+
+
+def test_garbage_is_unstable():
+    wild = random_contracts(1, volatility=1.4, maturity=40.0)
+    assert "too rare" in evaluate("monte_carlo", wild, paths=2000).reason[0]
+    prices = evaluate(
+        "asian_grid", extreme_contracts(150, product="asian", dates=4), steps=24, nodes=50, averages=20
+    )
+    assert any("outside the bounds" in reason for reason in prices.reason)
+
+
+def test_least_squares_may_exercise_today():
+    deep = random_contracts(
+        1, right="put", exercise="american", spot=50.0, rate=0.2, dividend=0.0, maturity=5.0
+    )
+    assert evaluate("lsmc", deep, paths=400, fitting_paths=400, steps=5).price == 50
 
 
 def test_without_quantlib_one_message_names_the_extra():
