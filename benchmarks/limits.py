@@ -14,7 +14,7 @@ from optsweep.pricers.exercise_boundary import points_per_node
 from optsweep.pricers.jit import kernel
 from optsweep.pricers.lattice.lanes import LANES, empty_rows, load, store
 
-_REPEATS = 20_000
+_REPEATS = 200_000
 _CHAINS = 6
 _CACHED_ROWS = 16_384 // (8 * LANES)
 

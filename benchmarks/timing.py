@@ -15,16 +15,17 @@ _ROUND_SECONDS = 0.05
 def best_time(
     work: Callable[[], T], rounds: int = ROUNDS, clock: Callable[[], float] = time.thread_time
 ) -> tuple[float, T]:
-    """The least CPU time of one call, and its result. Short work is repeated to fill each round."""
+    """The CPU time of a call in the best round, and its result.
+
+    Short work is repeated to fill a round and averaged: the least of many short timings is the clock's error.
+    """
     times = []
     for _ in range(rounds):
-        end = time.thread_time() + _ROUND_SECONDS
-        while True:
-            start = clock()
-            result = work()
-            times.append(clock() - start)
-            if time.thread_time() >= end:
-                break
+        end, start = time.thread_time() + _ROUND_SECONDS, clock()
+        result, calls = work(), 1
+        while time.thread_time() < end:
+            result, calls = work(), calls + 1
+        times.append((clock() - start) / calls)
     return min(times), result
 
 
