@@ -43,7 +43,8 @@ class Setting:
     @functools.cached_property
     def _adapter(self) -> pydantic.TypeAdapter[Any]:
         finite: dict[str, Any] = {"allow_inf_nan": False} if self.kind is float else {}
-        return pydantic.TypeAdapter(Annotated[self.kind, pydantic.Field(ge=self.low, le=self.high, **finite)])
+        limited: Any = Annotated[self.kind, pydantic.Field(ge=self.low, le=self.high, **finite)]
+        return pydantic.TypeAdapter(limited)
 
     def check(self, value: Any, *, from_text: bool = False) -> Any:
         given = value = value.item() if isinstance(value, np.generic) else value

@@ -117,7 +117,7 @@ def _without_main_script() -> Iterator[None]:
 
 @contextlib.contextmanager
 def _deaf_to_interrupts() -> Iterator[None]:
-    """Ctrl-C reaches every process of a terminal. Those started here inherit a mask, and wait for the driver."""
+    """Ctrl-C reaches every process of a terminal. Those started here leave it to the driver."""
     if sys.platform == "win32":
         yield
         return

@@ -5,6 +5,7 @@ import queue
 import time
 from collections import deque
 from concurrent.futures import CancelledError
+from typing import Any
 
 from distributed import Future, KilledWorker
 
@@ -33,8 +34,8 @@ class Dispatcher:
         self._returned: deque[Piece] = deque()
         self._suspects: deque[Piece] = deque()
         self._on_trial: Piece | None = None
-        self._flying: dict[Future, Piece] = {}
-        self._landed: queue.SimpleQueue[Future] = queue.SimpleQueue()
+        self._flying: dict[Future[Any], Piece] = {}
+        self._landed: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
         self._threads: dict[str, int] = {}
         self._unfit: dict[str, str] = {}
         self._ticked = self._staffed = 0.0
@@ -90,7 +91,7 @@ class Dispatcher:
         self._flying[future] = piece
         future.add_done_callback(self._landed.put)
 
-    def _collect(self, future: Future) -> None:
+    def _collect(self, future: Future[Any]) -> None:
         piece = self._flying.pop(future)
         was_on_trial, self._on_trial = piece is self._on_trial, None
         try:

@@ -57,9 +57,8 @@ def _as_task(stage: Stage) -> Stage:
 
 def _execute(ready: Sweep) -> str:
     ready.execute(_as_task)
-    assert ready.frontier is not None
     create_markdown_artifact(
-        frontier_markdown(ready.frontier), key="frontier", description="RMSRE against speed"
+        frontier_markdown(ready.summary), key="frontier", description="RMSRE against speed"
     )
     if ready.failed:
         raise FailedCellsError(ready.failure_message)

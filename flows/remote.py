@@ -59,8 +59,8 @@ class Remote:
         name = self.client.scheduler_info(n_workers=-1)["workers"].get(address, {}).get("name", address)
         return f"the worker {address if name == address else f'{name} at {address}'} {problem}"
 
-    def submit(self, task: Task, workers: list[str] | None = None) -> Future:
+    def submit(self, task: Task, workers: list[str] | None = None) -> Future[Any]:
         payload = pickle.dumps(task, pickle.HIGHEST_PROTOCOL)
         where = {"workers": workers, "allow_other_workers": True} if workers else {}
-        future: Future = self.client.submit(self._price, *self._code, payload, pure=False, **where)
+        future: Future[Any] = self.client.submit(self._price, *self._code, payload, pure=False, **where)
         return future

@@ -6,11 +6,15 @@ import os
 import sys
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from distributed import Client, Future
 
+from optsweep.experiments.analysis.frontier import for_each_kind, frontier
+from optsweep.experiments.analysis.options import Options
+from optsweep.experiments.analysis.sweeps import sweeps_of
 from optsweep.experiments.errors import InputError
 from optsweep.experiments.results import open_stored, store_errors_as_input
 from optsweep.experiments.study.load import Study
@@ -69,8 +73,10 @@ class Sweep:
     disconnect: Callable[[], None]
     most_workers: int
     tallies: list[Tally] = field(default_factory=list)
-    frontier: pd.DataFrame | None = None
-    _warming: list[Future] = field(default_factory=list)
+    frontier: pd.DataFrame = field(default_factory=pd.DataFrame)
+    summary: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """The frontier as it is shown to people."""
+    _warming: list[Future[Any]] = field(default_factory=list)
 
     @property
     def failed(self) -> int:
@@ -79,8 +85,8 @@ class Sweep:
 
     @property
     def failure_message(self) -> str:
-        store = self.cube.location
-        return f"{self.failed:,} cells failed; `optsweep status {store}` says why, and running again retries them"
+        status = f"optsweep status {self.cube.location}"
+        return f"{self.failed:,} cells failed; `{status}` says why, and running again retries them"
 
     def warm_up(self) -> None:
         """Have workers compile each method on one cheap cell, without waiting for them."""
@@ -95,7 +101,10 @@ class Sweep:
             wrap(stage)()
 
     def plan(self) -> None:
-        """Take what an older store can give."""
+        """Say what was assumed, and take what an older store can give."""
+        for found in self.study.calibrations:
+            estimates = f"last price {found['last_price']:g}, volatility {found['volatility']:.4f}"
+            self._say("\n".join([f"{found['file']}: {estimates}", *found["notes"]]))
         if self.old is not None:
             self._say(f"Reused {reuse(self.old, self.study, self.cube):,} cells from {self.old.location}")
 
@@ -108,14 +117,15 @@ class Sweep:
             self.cube.update(finished=now())
 
     def reduce(self) -> None:
-        from optsweep.experiments.analysis.frontier import frontier
-
         self.disconnect()
-        self.frontier = frontier(open_cube(self.cube.location))
+        tree = open_cube(self.cube.location)
+        self.frontier = frontier(tree)
+        self.summary = for_each_kind(self.frontier, sweeps_of(tree), Options(tree))
 
     def report(self) -> None:
         if not self.request.report:
             return
+        # Here, since matplotlib is slow to import.
         from optsweep.experiments.report.figures import frontier_png
         from optsweep.experiments.report.page import render
 

@@ -105,7 +105,9 @@ class Contracts:
 
     def replace(self, **changes: ArrayLike) -> "Contracts":
         """A copy with some fields changed; scalars broadcast."""
-        changed = {name: np.full(len(self), value, _FIELDS[name][0]) for name, value in changes.items()}
+        changed: dict[str, Any] = {
+            name: np.full(len(self), value, _FIELDS[name][0]) for name, value in changes.items()
+        }
         return Contracts(**dict(self.terms()) | changed)
 
     def is_product(self, *products: int) -> Flags:

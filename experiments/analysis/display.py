@@ -60,6 +60,8 @@ def _marks(pareto: bool, limited: bool, coverage: float) -> str:
 
 def frontier_for_reading(table: pd.DataFrame) -> pd.DataFrame:
     """A frontier that fits a terminal. `MARKS` explains its last column."""
+    if split_columns(table):  # a method need not be listed under the parts that it does not price
+        table = table[table["coverage"] > 0]
     metric, show = metric_of(table), error_format(table)
     flags = (table[name].tolist() for name in ("pareto", "reference_limited", "coverage"))
     # A label with one setting is known by its name, so its constants may be cut short.

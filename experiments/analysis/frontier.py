@@ -18,6 +18,8 @@ from optsweep.pricers.arrays import Flags, Floats
 
 METRICS = ("rmsre", "rmse")
 
+_MOST_KINDS = 12
+
 
 def frontier(results: Results, *, where: Where = None, by: By = None, metric: str = "rmsre") -> pd.DataFrame:
     """One row per method label and setting: its error with a 95% interval, its speed, and its marks.
@@ -49,6 +51,18 @@ def frontier_table(
         [pareto_front(*part) for part in zip(errors, numbers["seconds"], strict=True)]
     )
     return split.table(settings_table(sweeps), numbers)
+
+
+def for_each_kind(whole: pd.DataFrame, sweeps: Sequence[Sweep], options: Options) -> pd.DataFrame:
+    """The whole frontier; or, if no setting prices every option, a split in which each kind has a front."""
+    if (whole["coverage"] < 1).all():
+        for columns in (["product", "exercise"], ["product", "exercise", "average", "strike_style"]):
+            split = options.split(by=[name for name in columns if name in options.kinds])
+            if 1 < len(split) <= _MOST_KINDS:
+                table = frontier_table(sweeps, options, split)
+                if (table["coverage"].to_numpy().reshape(len(split), -1) == 1).any(axis=1).all():
+                    return table
+    return whole
 
 
 def pareto_front(errors: Floats, seconds: Floats) -> Flags:

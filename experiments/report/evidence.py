@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from optsweep.experiments.analysis.frontier import frontier_table
+from optsweep.experiments.analysis.frontier import for_each_kind, frontier_table, split_columns
 from optsweep.experiments.analysis.options import TERMS, Options
 from optsweep.experiments.analysis.sweeps import Array, Sweep, slices, spell, sweeps_of
 from optsweep.experiments.analysis.totals import bounded, divide, moments
@@ -20,7 +20,6 @@ from optsweep.pricers.prices import OK
 
 _MOST_SERIES = 24
 _MOST_CELLS_HELD = 300_000
-_MOST_KINDS = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,17 +69,10 @@ class Evidence:
     @functools.cached_property
     def frontiers(self) -> dict[str, pd.DataFrame]:
         """The frontier; or, if no setting prices every option, one for each kind of contract, by its name."""
-        if (self.frontier["coverage"] < 1).all():
-            for columns in (["product", "exercise"], ["product", "exercise", "average", "strike_style"]):
-                split = self.options.split(by=[name for name in columns if name in self.options.kinds])
-                if 1 < len(split) <= _MOST_KINDS:
-                    table, size = frontier_table(self.sweeps, self.options, split), len(self.frontier)
-                    parts = [table.iloc[cut].reset_index(drop=True) for cut in slices(len(table), size)]
-                    if all((part["coverage"] == 1).any() for part in parts):
-                        return dict(
-                            zip(map(kind_of_contract, split.keys.to_dict("records")), parts, strict=True)
-                        )
-        return {"": self.frontier}
+        table = for_each_kind(self.frontier, self.sweeps, self.options)
+        parts = (table.iloc[cut].reset_index(drop=True) for cut in slices(len(table), len(self.frontier)))
+        kinds = split_columns(table)
+        return {kind_of_contract(part.loc[0, kinds].to_dict()) if kinds else "": part for part in parts}
 
     def finest(self, series: Series) -> int:
         """The most accurate position of those that price most, if possible above the reference's floor."""

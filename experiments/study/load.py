@@ -12,6 +12,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from optsweep.experiments.book.columns import CONTRACT_COLUMNS
 from optsweep.experiments.book.load import OptionBook
 from optsweep.experiments.errors import InputError, nearest
 from optsweep.experiments.study.catalogue import built_in_studies
@@ -22,7 +23,6 @@ from optsweep.experiments.tables.text import read_text
 from optsweep.pricers.arrays import Seeds
 from optsweep.pricers.seeds import option_keys
 from optsweep.storage.format import ROOT_NAMES
-from optsweep.experiments.book.columns import CONTRACT_COLUMNS
 
 StudySource: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]
 

@@ -109,11 +109,11 @@ class OptionSource:
         else:
             frames = (self._frame(number, block) for number, block in enumerate(self._blocks))
             book = load_options(pd.concat(frames, ignore_index=True), origin="contracts")
-        if any(block.vary for block in self._blocks):
-            book = _with_variations(book, self._blocks)
         if self.most is not None and len(book.contracts) > self.most:
-            return OptionBook(book.table.iloc[: self.most], book.contracts[: self.most])
-        return book
+            # Evenly spread, since files and grids keep like options together.
+            rows = np.linspace(0, len(book.contracts) - 1, self.most).round().astype(np.int64)
+            book = OptionBook(book.table.iloc[rows], book.contracts[rows])
+        return _with_variations(book, self._blocks) if any(block.vary for block in self._blocks) else book
 
     def _frame(self, number: int, block: _Block) -> pd.DataFrame:
         values = dict(block.columns)
@@ -139,8 +139,8 @@ def _with_variations(book: OptionBook, blocks: list[_Block]) -> OptionBook:
     _check_count(len(book.table) * (1 + max(sum(map(len, block.vary.values())) for block in blocks)))
     frames = [book.table.assign(base=book.table["id"], varied="")]
     starts = np.cumsum([0, *(block.count for block in blocks[:-1])])
-    for block, start, stop in zip(blocks, starts, [*starts[1:], None], strict=True):
-        bases = frames[0].iloc[start:stop]
+    for block, start, last in zip(blocks, starts, [*(starts[1:] - 1), None], strict=True):
+        bases = frames[0].loc[start:last]
         for column, values in block.vary.items():
             users = bases[bases[column].notna()].assign(varied=column)
             frames += [users.assign(id=users["id"] + f" {column}={x:.12g}", **{column: x}) for x in values]

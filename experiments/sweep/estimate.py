@@ -16,7 +16,7 @@ from optsweep.storage.format import chunk_shape
 
 _SAMPLED_OPTIONS = 500
 _PROCESS_BYTES = 300e6  # Python with its libraries loaded
-_DRIVER_BYTES_PER_OPTION = 500
+_DRIVER_BYTES_PER_OPTION = 580
 _STORED_BYTES_PER_NUMBER = 7.5  # prices barely compress
 _STORED_BYTES_PER_OPTION = 70
 

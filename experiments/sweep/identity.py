@@ -69,7 +69,7 @@ def differences(stored: dict[str, Any], wanted: dict[str, Any]) -> Iterator[str]
 
 def _flat(entry: dict[str, Any]) -> dict[str, Any]:
     swept = {key: values for axis in entry["axes"].values() for key, values in axis.items()}
-    return {key: entry[key] for key in ("name", "version", "dimensions")} | entry["constants"] | swept
+    return {**{key: entry[key] for key in ("name", "version", "dimensions")}, **entry["constants"], **swept}
 
 
 def _changed(prefix: str, old: dict[str, Any], new: dict[str, Any]) -> Iterator[str]:

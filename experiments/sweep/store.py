@@ -72,7 +72,7 @@ def _exists(record: dict[str, Any], location: Location) -> bool:
 
 def _create(study: Study, record: dict[str, Any], location: Location) -> None:
     names = _label_names(study)
-    attributes = {
+    attributes: dict[str, Any] = {
         "study": record,
         "labels": {node_name(name): column for column, name in names.items()},
         "versions": {"python": platform.python_version()}

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from optsweep._cli.output import format_option, note, print_table, printable
+from optsweep._cli.output import format_option, note, print_frontier, print_table, printable
 from optsweep.experiments.errors import InputError
 
 if TYPE_CHECKING:
@@ -62,12 +62,8 @@ def _print(table: "pd.DataFrame", output_format: str, *shown: str) -> None:
 def frontier(store: str, output_format: str, **arguments: Any) -> None:
     """Print each setting's error and speed, and the Pareto front."""
     import optsweep
-    from optsweep.experiments.analysis.display import MARKS, frontier_for_reading
 
-    table = optsweep.frontier(store, **arguments)
-    print_table(frontier_for_reading(table) if output_format == "table" else table, output_format)
-    if output_format == "table":
-        note(MARKS)
+    print_frontier(optsweep.frontier(store, **arguments), output_format)
 
 
 @click.command()
@@ -198,7 +194,7 @@ def query(
 )
 @click.option("--prices", is_flag=True, help="List the prices that moved, in place of the settings.")
 @format_option
-def compare(old: str, new: str, prices: bool, output_format: str, **limits: float) -> None:
+def compare(old: str, new: str, prices: bool, output_format: str, **limits: Any) -> None:
     """Compare two runs; exit with 1 on a regression."""
     import pandas as pd
 

@@ -37,6 +37,16 @@ def print_table(frame: "pd.DataFrame", output_format: str, *, digits: int = 6) -
         _print_for_reading(frame, digits)
 
 
+def print_frontier(table: "pd.DataFrame", output_format: str) -> None:
+    from optsweep.experiments.analysis.display import MARKS, frontier_for_reading
+
+    print_table(frontier_for_reading(table) if output_format == "table" else table, output_format)
+    if output_format == "table":
+        note(MARKS)
+        if table["coverage"].between(0, 1, "neither").any() and not table["pareto"].any():
+            note("No setting prices every option. `optsweep frontier --by COLUMN` gives each kind a front.")
+
+
 def _print_for_reading(frame: "pd.DataFrame", digits: int) -> None:
     import pandas as pd
     from rich import box

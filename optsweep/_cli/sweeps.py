@@ -4,7 +4,7 @@ import sys
 
 import click
 
-from optsweep._cli.output import format_option, note, print_table
+from optsweep._cli.output import format_option, note, print_frontier, print_table
 
 _quick = click.option("--quick", is_flag=True, help="Run the study's small version.")
 _workers = click.option(
@@ -43,7 +43,6 @@ def run(
     if dry_run:
         _print_estimate(study, quick, output_format)
         return
-    from optsweep.experiments.analysis.display import frontier_for_reading
     from optsweep.flows.run import run_sweep
     from optsweep.flows.stages import PLOT_SUFFIX, REPORT_SUFFIX, Request
 
@@ -55,10 +54,7 @@ def run(
         sys.exit(1)
     except OSError as error:
         raise OSError(f"{error}\nFinished cells are kept: the same command resumes the run.") from error
-    assert sweep.frontier is not None
-    print_table(
-        frontier_for_reading(sweep.frontier) if output_format == "table" else sweep.frontier, output_format
-    )
+    print_frontier(sweep.summary if output_format == "table" else sweep.frontier, output_format)
     store = sweep.cube.location
     note(f"Cube:   {store}")
     if not no_report:
@@ -75,8 +71,8 @@ def _print_estimate(study: str, quick: bool, output_format: str) -> None:
     loaded = load_study(study, quick=quick)
     print_table(dry_run(loaded), output_format, digits=3)
     note(
-        f"{len(loaded.book.contracts):,} options. CPU time, memory and store size are estimates. Peak memory is "
-        f"for each worker; the driver needs about {driver_bytes(loaded) / 1e6:,.0f} MB."
+        f"{len(loaded.book.contracts):,} options. CPU time, memory and store size are estimates. "
+        f"Peak memory is for each worker; the driver needs about {driver_bytes(loaded) / 1e6:,.0f} MB."
     )
 
 

@@ -65,6 +65,13 @@ def test_cases_inherit_and_vary_changes_one_used_column_at_a_time():
     assert found["barrier"].fillna(0).tolist() == [0, 120, 0, 120, 130, 140]
 
 
+def test_quick_keeps_some_of_every_case_with_their_variations():
+    cases = [{"spot": list(range(50, 150))}, {"spot": 200, "vary": {"rate": [0.01]}}]
+    study = {"options": PUT | {"cases": cases}, "quick": {"options": 3}, "methods": METHODS}
+    kept = load_study(study, quick=True).book.table
+    assert kept[["spot", "rate"]].to_numpy().tolist() == [[50, 0.05], [100, 0.05], [200, 0.05], [200, 0.01]]
+
+
 def test_a_file_is_found_beside_the_study_and_takes_its_overrides(tmp_path):
     (tmp_path / "book.csv").write_text("type;S;K;r;vol;T;desk\nC;100,5;100;5%;20%;1;north\n")
     (tmp_path / "s.toml").write_text(

@@ -116,3 +116,14 @@ def test_users_names_cannot_clash_with_the_cubes_or_leave_it(sweep, tmp_path):
     rows = optsweep.query(cube)
     assert rows["price"][0] == rows["reference"][0] == cube["reference"].item()
     assert {path.name.partition(".")[0] for path in tmp_path.iterdir()} == {"book", "cube"}
+
+
+def test_a_run_of_unlike_contracts_prints_a_front_for_each_kind(command, client, tmp_path):
+    options = "[options]\nsample = 'asian'\ncount = 8\nproduct = { cycle = ['vanilla', 'asian'] }\n"
+    (tmp_path / "s.toml").write_text(options + "[[methods]]\nname = 'binomial'\n[[methods]]\nname = 'vecer'")
+    printed = command(
+        "run", "s.toml", "--untracked", "--no-report", "--scheduler", client.scheduler.address
+    ).out
+    rows = sorted((words[0], words[2], words[-1]) for words in map(str.split, printed.splitlines()[2:]))
+    assert rows == [("asian", "vecer", "*"), ("vanilla", "binomial", "*")]
+    assert "--by" in command("frontier", "s.zarr").err

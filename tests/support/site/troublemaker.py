@@ -24,7 +24,7 @@ def _price(contracts, settings, seeds):
     folder = Path(os.environ["TROUBLE"])
     with (folder / "calls").open("a") as log:
         log.writelines(f"{os.getpid()} {settings.point} {spot:g}\n" for spot in contracts.spot)
-    while (folder / f"wait-{settings.point}").exists():
+    while (folder / f"wait-{settings.point}").exists() and BAD_SPOT in contracts.spot:
         (folder / f"waiting-{os.getpid()}").touch()
         time.sleep(0.05)
     if (folder / f"raise-{settings.point}").exists() and BAD_SPOT in contracts.spot:

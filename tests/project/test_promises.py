@@ -1,0 +1,84 @@
+"""What a release has offered keeps working. Add to the files that these tests read; never edit or remove."""
+
+import inspect
+import shutil
+from pathlib import Path
+
+import click
+import numpy as np
+import pytest
+
+import optsweep
+from optsweep._cli import cli
+from optsweep.experiments.settings import find_method, settings_of
+from optsweep.experiments.study import sampling, schema
+from optsweep.pricers.registry import method_names
+
+DATA = Path(__file__).parents[1] / "data"
+
+
+def public_surface():
+    for module in (optsweep, optsweep.flows, optsweep.plugins, optsweep.testing):
+        for name in module.__all__:
+            yield f"{module.__name__}.{name}"
+            if inspect.isfunction(function := getattr(getattr(module, name), "fn", getattr(module, name))):
+                for place, (word, parameter) in enumerate(inspect.signature(function).parameters.items()):
+                    at = f" at {place}" if parameter.kind == parameter.POSITIONAL_OR_KEYWORD else ""
+                    yield f"{module.__name__}.{name}({word}{at})"
+    context = click.Context(cli)
+    for name in cli.list_commands(context):
+        yield from (
+            f"command {name} {flag}" for p in cli.get_command(context, name).params for flag in p.opts
+        )
+    tables = (
+        schema.StudyFile,
+        schema.Options,
+        schema.MethodEntry,
+        schema.History,
+        schema.Quick,
+        schema.Cluster,
+    )
+    for table in (*tables, sampling.Distribution):
+        yield from (f"key {table.__name__}.{field.alias or key}" for key, field in table.model_fields.items())
+    for name in method_names():
+        yield f"method {name}"
+        for setting in settings_of(find_method(name)).values():
+            yield f"method {name} {setting.name} = {setting.default}"
+            yield from (f"method {name} {setting.name} may be {choice}" for choice in setting.choices)
+
+
+def test_the_public_surface_changes_only_on_purpose():
+    promised, offered = set((DATA / "public_surface.txt").read_text().splitlines()), set(public_surface())
+    assert not promised - offered, "no longer offered"
+    assert not offered - promised, "new: add these lines to public_surface.txt, or make them private"
+
+
+@pytest.fixture
+def format_1(tmp_path):
+    """Two puts and an American barrier, priced by a tree, a grid and a simulation, in format 1."""
+    shutil.unpack_archive(DATA / "format-1.zip", tmp_path / "old.zarr")
+    return tmp_path / "old.zarr"
+
+
+def test_a_format_1_cube_opens_whole(format_1):
+    cube = optsweep.open(format_1).load()
+    assert cube.attrs["format_version"] == 1
+    assert cube["id"].to_numpy().tolist() == ["european", "american", "barrier"]
+    assert cube["P%2FL"].to_numpy().tolist() == [1.5, -2.0, 0.0]
+    # Longstaff and Schwartz's first put: Black-Scholes gives 3.8443, and with early exercise it is 4.4867.
+    np.testing.assert_allclose(cube["reference"], [3.8443, 4.4867, np.nan], atol=1e-4)
+    tree = cube["binomial"].sel(tree="leisen_reimer", steps=201, replicate=0)
+    np.testing.assert_allclose(tree["price"], [3.844304, 4.484313, np.nan], atol=1e-6)  # as it was stored
+    assert cube["finite_difference"]["nodes"].to_numpy().tolist() == [40, 80]
+    simulated = cube["monte_carlo"].sel(paths=4000)
+    assert simulated["status"].to_numpy().tolist() == [[1, 1], [2, 2], [2, 2]]
+    assert (abs(simulated["price"][0] - 3.8443) < 4 * simulated["stderr"][0]).all()
+    assert (simulated["reason"][1:] != "").all()
+
+
+def test_every_reader_takes_a_format_1_cube(format_1, command):
+    assert optsweep.frontier(format_1)["coverage"].tolist() == [1] * 6 + [0.5] * 2
+    assert len(optsweep.query(format_1)) == 3 * (4 + 2 + 4)
+    assert Path(optsweep.report(format_1)).stat().st_size > 0
+    assert "Finished" in command("status", format_1).err
+    command("compare", format_1, format_1)
