@@ -47,6 +47,12 @@ RACES = (
         trial("lsmc", out_of_sample=True, **_PATHS), trial("quantlib_lsmc", fitting_paths=50_000, **_PATHS),
         5e-3, 80,
     ),
+    # Less like for like: ours fits on all 50,000 paths, and QuantLib on its default of 2048.
+    Race(
+        "LSMC, 50,000 x 50, degree 2, each side's usual fit", AMERICAN, 8,
+        trial("lsmc", **_PATHS | {"degree": 2}),
+        trial("quantlib_lsmc", fitting_paths=2048, **_PATHS | {"degree": 2}), 2e-2, 80,
+    ),
 )  # fmt: skip
 
 # Work that QuantLib has no engine for, and the most that it may take in units of the first race's tree.
