@@ -22,6 +22,9 @@ from optsweep.pricers.arrays import Flags, Floats
 # Here "n/a" could only mean unknown, which must not become the default.
 _ALWAYS_APPLICABLE = ("product", "exercise", "dividend")
 _PERCENTAGES = [name for name, term in TERMS.items() if term.doubtful_from is not None]
+_TIMES = ("maturity", "choose_time")
+# The years 1970 to 2100 as a spreadsheet counts their days, and as in 20270101.
+_DATES_AS_NUMBERS = ((25_569, 73_415), (19_700_101, 21_001_231))
 # No leading zeros and no more digits than a float holds: such cells are codes, not numbers.
 _LABEL_NUMBER = r"^(-?(0|[1-9]\d{{0,14}})([{mark}]\d+([eE][+-]?\d\d?)?|[eE][+-]\d\d?)?)?$"
 
@@ -64,8 +67,12 @@ def _numbers(name: str, source: Source, reading: Reading, problems: Problems) ->
     decimal, in_percent = (None, False) if beside_file else (reading.decimal, in_percent)
     values, bad, has_sign = read_numbers(column, table, decimal, in_percent=in_percent)
     if limit is None:
-        return np.where(has_sign, np.nan, values), bad | has_sign
-    doubtful = (np.abs(values) >= limit) & ~has_sign & (values >= TERMS[name].low)
+        bad = bad | has_sign
+        if name in _TIMES and source.is_file and not is_override:
+            bad |= np.any([(low <= values) & (values <= high) for low, high in _DATES_AS_NUMBERS], axis=0)
+        return np.where(bad, np.nan, values), bad
+    # Beside 20%, a bare 2 is as likely to be 2% as 200%.
+    doubtful = (np.abs(values) >= (1 if has_sign.any() else limit)) & ~has_sign & (values >= TERMS[name].low)
     if is_override or not source.is_file:
         doubtful &= ~column.is_number  # a program's numbers mean what they say
     if not in_percent and not as_fractions and doubtful.any():

@@ -32,6 +32,7 @@ _NEUTRAL_UNIT = re.compile(
 _SUGGESTIVE = dict.fromkeys(("yield", "d", "dy", "dvd", "divs"), "dividend") | {
     "payout": "cash",
     "expiry": "maturity",
+    "expiration": "maturity",
     "x": "strike",
 }
 
@@ -67,7 +68,11 @@ def resembled_term(header: str, sample: Sequence[str], absent: Collection[str]) 
     """The `absent` term that an unknown column may have been meant for, by its name or by its values."""
     key = name_key(header)
     parts = [name_key(part) for part in re.findall(r"[A-Z]?[^\W_A-Z]+|[A-Z]+", header)]
-    hinted = {_NAMES.get(part) for part in parts if len(part) > 2} | {_SUGGESTIVE.get(key)}
+    hinted = {_NAMES.get(part) for part in parts if len(part) > 2}
+    if "product" in absent:
+        hinted.discard("cash")  # a book of vanillas may well have a cash flow
+    hinted |= {_SUGGESTIVE.get(key), _NAMES.get(name_key(re.sub(r"[(\[].*", "", header)))}
+    is_yes_or_no = bool(sample) and all(word_meant("includes_spot", text) for text in sample)
     misspelt = [name for spelling, name in _NAMES.items() if _is_misspelling(key, spelling)]
     for name in sorted(absent, key=lambda name: name not in misspelt):
         is_hinted = name in misspelt or name in hinted
@@ -76,9 +81,14 @@ def resembled_term(header: str, sample: Sequence[str], absent: Collection[str]) 
             # Letters and yes-or-no answers are too common to count without a hint from the header.
             is_telling = name != "includes_spot" and all(len(text) > 3 for text in sample)
             would_change = None not in words and bool(words - {TERMS[name].default})
-            if (name in misspelt and words != {None}) or (would_change and (is_hinted or is_telling)):
+            is_flag = is_yes_or_no and key.removeprefix("is") in TERMS[name].words  # is_american
+            if (
+                is_flag
+                or (name in misspelt and words != {None})
+                or (would_change and (is_hinted or is_telling))
+            ):
                 return name
-        elif is_hinted and (not sample or any(map(looks_like_number, sample))):
+        elif is_hinted and (not sample or name == "maturity" or any(map(looks_like_number, sample))):
             return name
     return None
 

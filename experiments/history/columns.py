@@ -1,5 +1,6 @@
 """Which columns of a history hold the dates and the prices."""
 
+import re
 from collections.abc import Sequence
 
 from optsweep.experiments.errors import InputError, nearest
@@ -11,13 +12,19 @@ from optsweep.experiments.tables.table import Column, Table, name_key
 
 # Among several columns of numbers, the first convention that applies chooses.
 _CONVENTIONS = {
-    "the adjusted close": "adjclose adjustedclose closeadj fechamentoajustado",
-    "the closing price": "close closelast closeprice closingprice last lastprice pxlast settle settlement "
-    "settlementprice ultimo fechamento cierre schlusskurs zuletzt",
+    "the adjusted close": "adjclose adjustedclose closeadj adjclosing adjustedclosing adjusted "
+    "fechamentoajustado",
+    "the closing price": "close closelast closing last pxlast settle settlement ultimo fechamento cierre "
+    "schlusskurs zuletzt",
     "the cash price in reais": "avistar",
     "the column named as the price": "price preco precio preis kurs",
 }
-_NOT_PRICES = ("volume", "vol", "var", "change", "openinterest")
+_NOT_PRICES = re.compile(r"vol|var|.*volume.*|change|openinterest")
+
+
+def _plain_name(column: Column) -> str:
+    """So that Close Price (USD) is a close."""
+    return re.sub(r"(?<=.)price$", "", name_key(re.sub(r"[(\[].*", "", column.name)))
 
 
 def date_column(table: Table) -> Column:
@@ -47,18 +54,19 @@ def usual_price_column(candidates: Sequence[Column], origin: str) -> tuple[Colum
     numeric = [
         column
         for column in candidates
-        if name_key(column.name) not in _NOT_PRICES and any(map(looks_like_number, column.sample()))
+        if not _NOT_PRICES.fullmatch(_plain_name(column)) and any(map(looks_like_number, column.sample()))
     ]
     if not numeric:
         raise InputError(f"{origin}: found no column of prices")
-    if len(numeric) == 1:
+    if len(candidates) == 1:
         return numeric[0], None
+    if len(numeric) == 1:
+        return numeric[0], f"Used {quoted(numeric[0].name)}, the only column that can hold prices."
     for convention, keys in _CONVENTIONS.items():
-        matches = [column for column in numeric if name_key(column.name) in keys.split()]
+        matches = [column for column in numeric if _plain_name(column) in keys.split()]
         if len(matches) == 1:
-            return matches[
-                0
-            ], f"Used {quoted(matches[0].name)}, {convention}; the option column chooses another."
+            (chosen,) = matches
+            return chosen, f"Used {quoted(chosen.name)}, {convention}; the option column chooses another."
         if matches:
             numeric = matches
             break

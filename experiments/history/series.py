@@ -27,6 +27,7 @@ Span: TypeAlias = tuple[np.datetime64, np.datetime64]
 
 # How publishers mark a day without a price.
 _MISSING = (*NOT_APPLICABLE, "#n/a", "#n/d", "#nv", "#n/a n/a", "nd", "n/d")
+_LEAP = 1.8  # under the 2 of the usual split, to allow for the day's own move
 _COMMA_COUNTRIES_DATE = ("data", "dia", "mes", "fecha", "datum")
 
 
@@ -76,7 +77,15 @@ def load_series(history: History, weights: Mapping[str, float], span: Span, read
         raise InputError(f"{table.origin}: has no date in the range asked for; {covered}")
     order = np.flatnonzero(priced)[np.argsort(days[priced])]
     name = " + ".join(f"{weight:.6g} x {c.name}" if len(parts) > 1 else c.name for c, weight in parts)
+    notes += _leaps(days[order], prices[order])
     return PriceSeries(table.origin, days[order], prices[order], name, table.sha256, notes)
+
+
+def _leaps(days: Days, prices: Floats) -> list[str]:
+    """One split or slipped decimal mark can make up most of the volatility."""
+    rows = np.flatnonzero(np.abs(np.diff(np.log(prices))) > np.log(_LEAP))
+    leaps = [f"{days[row + 1]} ({prices[row]:.6g} to {prices[row + 1]:.6g})" for row in rows]
+    return [f"Check for a split or a slip where the price leaps: {listed(leaps)}."] * bool(leaps)
 
 
 def listed(items: list[str], most: int = 5) -> str:

@@ -15,7 +15,9 @@ from optsweep.experiments.tables.problems import Problems
 from optsweep.experiments.tables.table import Column, Header, Layout, StoredNumber, Table, flags
 
 _BATCH = 4096
-_SUMMARY = re.compile(r"(?i)(grand |sub)?(totals?|sum|soma|summe|average|mean|m[eé]dia|count)\b")
+_SUMMARY = re.compile(
+    r"(?i)(grand |sub)?(totals?|sum|soma|summe|average|mean|m[eé]dian?|count|m(in|ax)(imum)?|std ?dev)\b"
+)
 
 
 def is_totals(cells: Sequence[str]) -> bool:

@@ -24,7 +24,8 @@ _MONTH_NAMES = (
 )  # fmt: skip
 _MONTHS = {name: month for month, names in enumerate(_MONTH_NAMES, 1) for name in names.split()}
 
-_TIME = r"(?:(?:T|,? +)\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)? *(?:[AP]M)? *(?:Z|UTC|GMT)?(?:[+-]\d\d(?::?\d\d)?)?)?"
+_ZONE = r"(?:Z|UTC|[A-Z]{1,3}T)?(?:[+-]\d\d?(?::?\d\d)?)?"
+_TIME = rf"(?:(?:T|,? +)\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)? *(?:[AP]M)? *{_ZONE})?"
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +)?"
 _NAME = r"(?P<name>[^\W\d_]{3,10})\.?"
 _GAP = r"(?: de |, *|[-/. ] *)"
@@ -33,7 +34,7 @@ _FORMS = [
     for form in (
         r"(?P<year>\d{4})[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?)",
         r"(?P<first>\d\d?)(?P<mark>[-/.])(?P<second>\d\d?)(?P=mark)(?P<year>\d{4}|\d\d)",
-        rf"(?P<day>\d\d?){_GAP}{_NAME}{_GAP}(?P<year>\d{{4}}|\d\d)",
+        rf"(?P<day>\d\d?){_GAP}?{_NAME}{_GAP}?(?P<year>\d{{4}}|\d\d)",
         rf"{_NAME}{_GAP}(?P<day>\d\d?){_GAP}(?P<year>\d{{4}})",
         rf"{_NAME}{_GAP}(?P<year>\d{{4}}|\d\d)",
         r"(?P<year>\d{4})[-/M](?P<month>\d\d)",
@@ -104,10 +105,31 @@ def read_days(column: Column, table: Table, order: DateOrder | None) -> Days:
     distinct = pc.unique(column.text)
     parsed = [_parse(text) for text in distinct.to_pylist()]
     unordered = [entry for entry in parsed if isinstance(entry, _Unordered)]
-    order = order or _find_order(unordered, column, table)
+    if order is None:
+        order = _find_order(unordered, column, table)
+        _check_year_is_last(unordered, order, column, table)
     days = [entry.in_order(order) if isinstance(entry, _Unordered) else entry for entry in parsed]
     found: Days = np.array(days, "datetime64[D]")[np.asarray(pc.index_in(column.text, distinct))]
     return found
+
+
+def _check_year_is_last(entries: list[_Unordered], order: DateOrder, column: Column, table: Table) -> None:
+    """20-01-15 is a valid day either way round; only the run of the dates shows that the year is first."""
+
+    def are_in_sequence(order: DateOrder) -> bool:
+        days = list(filter(None, (entry.in_order(order) for entry in entries)))
+        return len(days) == len(entries) and sorted(days) in (days, days[::-1])
+
+    if (
+        all(len(entry.third) == 2 for entry in entries)
+        and not are_in_sequence(order)
+        and are_in_sequence("ymd")
+    ):
+        raise InputError(
+            f"{table.origin}, column {quoted(column.name)}: the dates are in sequence only if "
+            f"{quoted(entries[0].mark.join(entries[0][:3]))} has the year first; "
+            f'name the order with {option_hint("date_order", "ymd")}, or "{order}"'
+        )
 
 
 def _find_order(entries: list[_Unordered], column: Column, table: Table) -> DateOrder:

@@ -234,3 +234,29 @@ def test_ordinary_labels_raise_no_alarm_and_codes_stay_text(saved):
 def test_bad_reading_options(reading, message):
     with pytest.raises(InputError, match=message):
         load_options(PUT, reading=Reading.of(reading))
+
+
+@pytest.mark.parametrize("expiry", [46400, 20270101])
+def test_a_date_written_as_a_number_is_no_maturity(saved, expiry):
+    assert f"column 'maturity': expected a number of years, zero or more, found '{expiry}'" in complaint(
+        saved(maturity=expiry)
+    )
+
+
+def test_a_bare_number_among_percentages_is_doubted(saved):
+    assert "'2' has no percent sign" in complaint(saved(volatility=["20%", "0.3", "2"]))
+    assert load_options(saved(volatility=[0.2, 2])).table["volatility"].tolist() == [0.2, 2]
+
+
+@pytest.mark.parametrize(
+    ("header", "cell", "term"),
+    [("q (bp)", 300, "dividend"), ("is_american", "TRUE", "exercise"), ("Asian", 1, "product"),
+     ("T (days)", 30, "maturity"), ("Expiration", "2027-01-15", "maturity")],
+)  # fmt: skip
+def test_a_term_in_another_form_is_not_a_label(header, cell, term):
+    options = {name: value for name, value in PUT.items() if name != term} | {header: cell}
+    assert f"{header!r} is not a contract column; did you mean {term!r}" in complaint(options)
+
+
+def test_a_cash_flow_in_a_book_of_vanillas_is_a_label():
+    assert load_options(PUT | {"Cash flow": 3}).table["Cash flow"].tolist() == [3]

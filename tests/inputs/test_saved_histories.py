@@ -60,6 +60,11 @@ SHAPES = {
     "date last": lines("Price,Date", "{p},{d}"),
     "unnamed dates": lines(",Brent", "{d},{p}"),
     "unknown names": lines("Prices\nPäivä;Hinta", "{d:%d.%m.%Y};{b}"),
+    "named time zone": lines("Date,Close", "{d} 16:00:00 EST,{p}"),
+    "dates run together": lines("Date,Close", "{d:%d%b%Y},{p}"),
+    "currency in the names": lines("Date,Open (USD),Close (USD)", "{d},{n},{p}"),
+    "adjusted close price": lines("Date,Close,Adj. Close Price", "{d},{n},{p}"),
+    "statistics below": lines("Date,Close", "{d},{p}") + "Downloaded on,2024-05-05\nMax,1240.5\nMin,1205\n",
     "no header": lines("", "{d},{p}"),
     "titles and notes": lines("Brent\nDate,2026-03-03\n\nDate,Price\n,USD per barrel", "{d},{p}")
     + "\nAverage,1221.3\nSource: EIA, 2026\n",
@@ -182,3 +187,27 @@ def test_pandas_and_parquet(tmp_path):
     assert_is_the_history(pd.DataFrame({("Close", "BZ=F"): series, ("Open", "BZ=F"): 1.0}))
     series.to_frame("Close").to_parquet(tmp_path / "history.parquet")
     assert_is_the_history(tmp_path / "history.parquet")
+
+
+def test_a_two_digit_year_in_front_is_not_taken_for_the_day(tmp_path):
+    path = tmp_path / "history.csv"
+    months = pd.date_range("2019-01-01", periods=60, freq="MS")
+    path.write_text("Date,Close\n" + "".join(f"{day:%y.%m.%d},{100 + day.month}\n" for day in months))
+    with pytest.raises(optsweep.InputError, match=r"year first.*--date-order ymd"):
+        optsweep.calibrate(path)
+    found = optsweep.calibrate(path, date_order="ymd")
+    assert (found.periods_per_year, found.last_date) == (12, "2023-12-01")
+
+
+def test_another_column_does_not_stand_in_silently_for_broken_prices(tmp_path):
+    path = tmp_path / "history.csv"
+    path.write_text(lines("Date,Close,Volume USD", "{d},#REF!,{p}"))
+    with pytest.raises(optsweep.InputError, match="no column of prices"):
+        optsweep.calibrate(path)
+    path.write_text(lines("Date,Close,Open", "{d},#REF!,{p}"))
+    assert "Used 'Open'" in optsweep.calibrate(path).notes[0]
+
+
+def test_a_split_is_named():
+    series = pd.Series([100, 101, 102, 51.5, 52, 51], pd.DatetimeIndex(DAYS))
+    assert "2020-01-13 (102 to 51.5)" in optsweep.calibrate(series).notes[0]
