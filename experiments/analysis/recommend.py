@@ -92,7 +92,10 @@ def in_words(rows: pd.DataFrame, rmsre: float | None, seconds: float | None) -> 
     else:
         words = f"No setting qualifies for {target}. The nearest is {facts}"
     if row["coverage"] < 1:
-        words += f" It priced only {share(row['coverage'])} of the cells; filter to the options it supports."
+        words += (
+            f" It priced only {share(row['coverage'])} of the cells; keep to one kind of option with a "
+            'filter such as --where "product == vanilla and exercise == american".'
+        )
     if row["reference_limited"]:
         words += f" The references, good to {percent(row['reference_error'], 2)}, limit that measurement."
     return words

@@ -146,10 +146,10 @@ class Sweep:
 
 
 def fineness(values: list[Any]) -> Array:
-    """A count is finer when larger, and a spacing, such as Hull and White's h, when smaller."""
+    """A count or a density is finer when larger, and a spacing, such as Hull and White's h, when smaller."""
     numbers = np.array(values, np.float64)
     with np.errstate(divide="ignore"):
-        return numbers if all(isinstance(value, int) for value in values) else 1 / numbers
+        return 1 / numbers if ((numbers > 0) & (numbers < 1)).any() else numbers
 
 
 def slices(length: int, step: int) -> list[slice]:

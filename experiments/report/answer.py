@@ -2,14 +2,15 @@
 
 import pandas as pd
 
-from optsweep.experiments.analysis.display import duration, percent
+from optsweep.experiments.analysis.display import duration, figure, percent
 from optsweep.experiments.analysis.recommend import choose, in_words, titled, with_calls
-from optsweep.experiments.report.evidence import Evidence
+from optsweep.experiments.report.evidence import Evidence, plug_in_labels
 from optsweep.experiments.report.model import Section, Table
 
 _TARGETS = (1e-1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6)
 _CLOSE_TARGETS = (0.1, 0.05, 0.02, 0.01, 0.005, 0.002, 0.001)
 _USUAL_TARGET = 1e-3
+_AS_FAST = 1.15  # timings differ by this much from run to run
 
 
 def answer(evidence: Evidence) -> Section:
@@ -17,7 +18,9 @@ def answer(evidence: Evidence) -> Section:
     for kind, table in evidence.frontiers.items():
         ladder = _ladder(table)
         words = _headline(table, ladder, evidence)
-        sentences += [f"{kind} options. {words[0]}"] if kind else words
+        sentences += (
+            [" ".join([f"{kind} options.", *words])] if kind else words + _most_accurate(table, ladder)
+        )
         if len(ladder):
             ladders.append(with_calls(ladder, evidence.sweeps).assign(kind=kind))
     if not ladders:
@@ -50,22 +53,43 @@ def _ladder(table: pd.DataFrame) -> pd.DataFrame:
 def _headline(table: pd.DataFrame, ladder: pd.DataFrame, evidence: Evidence) -> list[str]:
     if table["rmsre"].isna().all():
         return [_why_no_error(table, evidence)]
-    target = max(_USUAL_TARGET, ladder["target"].min()) if len(ladder) else _TARGETS[0]
+    target = _main_target(ladder)
     chosen = choose(table, rmsre=target)
     words = [in_words(chosen, target, None)]
-    rivals = chosen[chosen["method"] != chosen["method"].iloc[0]] if len(ladder) else chosen.head(0)
-    if len(rivals) and chosen["seconds"].iloc[0] > 0:
-        times = rivals["seconds"].iloc[0] / chosen["seconds"].iloc[0]
-        words.append(f"The next best method, {titled(rivals.iloc[0])}, takes {times:,.1f} times as long.")
-    complete = table[table["coverage"] == 1].dropna(subset="rmsre")
-    if len(complete) and (best := complete["rmsre"].idxmin()) not in chosen.index[:1]:
-        row = complete.loc[best]
-        floor = ", as close as the references can tell" if row["reference_limited"] else ""
-        words.append(
-            f"The most accurate is {titled(row)}: {percent(row['rmsre'])}{floor}, "
-            f"at {duration(row['seconds'])} per option."
-        )
-    return words
+    return words + _rival(table, chosen.iloc[0], target, evidence) if len(ladder) else words
+
+
+def _main_target(ladder: pd.DataFrame) -> float:
+    return float(max(_USUAL_TARGET, ladder["target"].min()) if len(ladder) else _TARGETS[0])
+
+
+def _rival(table: pd.DataFrame, best: pd.Series, target: float, evidence: Evidence) -> list[str]:
+    """The best of the other methods; in a study of plug-ins against built-in ones, of the other side."""
+    noun, is_rival = "other method", table["method"] != best["method"]
+    if plug_ins := plug_in_labels(evidence.sweeps):
+        won = best["method"] in plug_ins
+        noun, is_rival = "built-in method" if won else "plug-in", table["method"].isin(plug_ins) != won
+    rivals = choose(table[is_rival & (table["coverage"] == 1)], rmsre=target)
+    if rivals.empty or not best["seconds"] > 0:
+        return []
+    row = rivals.iloc[0]
+    if not row["qualifies"]:
+        return [f"No {noun} is surely within that. The nearest is {_measured(row)}"]
+    times = row["seconds"] / best["seconds"]
+    pace = "is about as fast" if times < _AS_FAST else f"takes {figure(times, 2)} times as long"
+    return [f"The best {noun}, {titled(row)}, {pace}."]
+
+
+def _most_accurate(table: pd.DataFrame, ladder: pd.DataFrame) -> list[str]:
+    best = table[table["coverage"] == 1].nsmallest(1, "rmsre").dropna(subset="rmsre")
+    if best.empty or best.index[0] in choose(table, rmsre=_main_target(ladder)).index[:1]:
+        return []
+    return [f"The most accurate is {_measured(best.iloc[0])}"]
+
+
+def _measured(row: pd.Series) -> str:
+    floor = ", as close as the references can tell" if row["reference_limited"] else ""
+    return f"{titled(row)}: {percent(row['rmsre'])}{floor}, at {duration(row['seconds'])} per option."
 
 
 def _why_no_error(table: pd.DataFrame, evidence: Evidence) -> str:

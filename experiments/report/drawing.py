@@ -5,7 +5,7 @@ import math
 import textwrap
 import threading
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import matplotlib as mpl
@@ -21,7 +21,10 @@ from optsweep.experiments.report.palette import FRAME, GRID, INK
 _WIDTH = 10.0
 _LEFT, _RIGHT, _ABOVE, _BELOW = 0.8, 0.22, 0.42, 0.52
 _HEIGHT_BY_COLUMNS = {1: 4.2, 2: 3.5, 3: 2.8, 4: 2.4}
-_LEGEND_COLUMNS, _LEGEND_ROW = 4, 0.24
+_LEGEND_LETTERS, _LEGEND_ROW = 120, 0.24
+_LONGEST_NARROW_TITLE = 36
+_LONGEST_TICK = 9
+_INCHES_PER_LETTER = 0.072
 _MOST_CELLS_WITH_TEXT = 150
 _LOOK: dict[Any, Any] = {
     "font.family": "DejaVu Sans", "font.size": 9, "axes.titlesize": 9, "axes.labelsize": 9,
@@ -52,10 +55,13 @@ def _literal(text: str, width: int = 44, lines: int = 1) -> str:
 
 def _columns(chart: Chart) -> int:
     count = len(chart.panels)
+    if chart.tall:
+        return 1
     if isinstance(chart.panels[0], HeatMap):
         wide = max(len(panel.columns) for panel in chart.panels if isinstance(panel, HeatMap)) > 6
         return 1 if wide else 2 if count <= 4 else 3
-    return 2 if count == 4 else min(count, 3 if count <= 9 else 4)
+    roomy = count <= 9 or any(len(panel.title) > _LONGEST_NARROW_TITLE for panel in chart.panels)
+    return 2 if count == 4 else min(count, 3 if roomy else 4)
 
 
 def draw(chart: Chart, *, legend: bool = True) -> Figure:
@@ -64,9 +70,10 @@ def draw(chart: Chart, *, legend: bool = True) -> Figure:
     rows = math.ceil(len(chart.panels) / columns)
     width, height = (
         _WIDTH / columns,
-        _HEIGHT_BY_COLUMNS[columns] * (1.35 if chart.tall and columns == 1 else 1),
+        _HEIGHT_BY_COLUMNS[columns] * (1.35 if chart.tall else 1),
     )
-    foot = legend * _LEGEND_ROW * (math.ceil(len(styles) / _LEGEND_COLUMNS) + 0.5 * bool(styles))
+    abreast = 4 if all(len(style.name) <= _LEGEND_LETTERS // 4 for style in styles) else 3
+    foot = legend * _LEGEND_ROW * (math.ceil(len(styles) / abreast) + 0.5 * bool(styles))
     whole = rows * height + foot
     with house_style():
         figure = Figure((_WIDTH, whole), dpi=150)
@@ -92,11 +99,11 @@ def draw(chart: Chart, *, legend: bool = True) -> Figure:
         if legend and styles:
             handles = [Line2D([], [], **_pen(style)) for style in styles]
             labels = figure.legend(
-                handles, ["-"] * len(styles), loc="lower center", ncols=_LEGEND_COLUMNS, frameon=False
+                handles, ["-"] * len(styles), loc="lower center", ncols=abreast, frameon=False
             ).get_texts()
             # Set afterwards, since a legend drops labels that start with an underscore.
             for label, style in zip(labels, styles, strict=True):
-                label.set_text(_literal(style.name, 30))
+                label.set_text(_literal(style.name, _LEGEND_LETTERS // abreast))
     return figure
 
 
@@ -156,13 +163,33 @@ def _set_axis(axes: Axes, name: Any, axis: Axis, extent: Any, ticks: int) -> Non
             subdivisions = (1, 2, 5) if decades < ticks / 3 else (1, 3) if decades < ticks / 2 else (1,)
             locator = ticker.LogLocator(subs=subdivisions, numticks=ticks + 2)
 
+    def show(value: float, _: int | None = None) -> str:
+        text = axis.show(float(value))
+        return f"{value:.3g}".replace("e+0", "e") if len(text) > _LONGEST_TICK and value >= 1e6 else text
+
+    inches = axes.get_position().size * axes.get_figure(root=True).get_size_inches()  # type: ignore[union-attr]
     side.set_major_locator(locator)
+    if name == "x":
+        _thin_ticks(axes, show, inches[0])
     side.set_minor_locator(ticker.NullLocator())
-    side.set_major_formatter(ticker.FuncFormatter(lambda value, _: axis.show(float(value))))
+    side.set_major_formatter(ticker.FuncFormatter(show))
     side.set_label_text(_literal(axis.label, 70))
     # A fixed place spares matplotlib from measuring every tick label.
-    inches = axes.get_position().size * axes.get_figure(root=True).get_size_inches()  # type: ignore[union-attr]
     side.set_label_coords(*((0.5, -0.26 / inches[1]) if name == "x" else (-0.64 / inches[0], 0.5)))
+
+
+def _thin_ticks(axes: Axes, show: Callable[[float], str], inches: float) -> None:
+    """Keep every second or third tick if their labels would run together."""
+    low, high = axes.get_xlim()
+    ticks = np.array([tick for tick in axes.get_xticks() if low <= tick <= high])
+    start, end, *places = axes.xaxis.get_transform().transform(np.array([low, high, *ticks]))
+    centres = np.array(places) * inches / (end - start)
+    halves = np.array([len(show(tick)) + 1 for tick in ticks]) * _INCHES_PER_LETTER / 2
+    step = 1
+    while (np.diff(centres[::step]) < halves[::step][1:] + halves[::step][:-1]).any():
+        step += 1
+    if step > 1:
+        axes.set_xticks(ticks[::step])
 
 
 def _draw_heat_map(axes: Axes, heat: HeatMap) -> None:

@@ -16,13 +16,15 @@ from optsweep.experiments.analysis.display import (
 from optsweep.experiments.analysis.orders import convergence_rates
 from optsweep.experiments.analysis.recommend import titled
 from optsweep.experiments.analysis.sweeps import Sweep, describe
-from optsweep.experiments.report.evidence import Evidence, Series
+from optsweep.experiments.report.evidence import Evidence, Series, plug_in_labels
 from optsweep.experiments.report.model import Axis, Chart, Line, Plot, Section, Table
 from optsweep.experiments.report.palette import PARETO
 from optsweep.pricers.arrays import Ints
 
 _EXACT = 1e-12
 _FEW_OPTIONS = 10
+_MOST_LINES_IN_A_SMALL_PANEL = 6
+_MOST_ORDERS_IN_WORDS = 4
 RMSRE_AXIS = Axis("RMSRE", log=True, show=percent)
 
 
@@ -92,11 +94,13 @@ def frontier_chart(evidence: Evidence) -> Chart:
     )
     if evidence.options.count < _FEW_OPTIONS:
         caption += " With so few options, the bars mostly show how much the options differ."
+    if plug_in_labels(evidence.sweeps):
+        caption += " Dashed lines are plug-ins."
     if (numbers["rmsre"] <= _EXACT).any():
         caption += " Settings that match the reference to rounding are drawn at the left edge."
-    return Chart(
-        "frontier", caption, [_frontier_plot(*part, evidence) for part in tables.items()], numbers, tall=True
-    )
+    plots = [_frontier_plot(*part, evidence) for part in tables.items()]
+    crowded = len(plots) == 1 or max(len(plot.lines) for plot in plots) > _MOST_LINES_IN_A_SMALL_PANEL
+    return Chart("frontier", caption, plots, numbers, tall=crowded)
 
 
 def frontier_section(evidence: Evidence) -> Section:
@@ -144,6 +148,8 @@ def convergence_section(evidence: Evidence) -> Section:
     caption = (
         "The error as one setting is refined, with any others held at the method's most accurate choice."
     )
+    if _doubtful(numbers).any():
+        caption += " A hollow marker is limited by the reference, or is over only some of the options."
     order = (
         "With order p, doubling a count or halving a spacing divides the error by 2 to the power p. The fit "
         "leaves out settings that are limited by the reference, or that priced fewer options than the rest."
@@ -151,7 +157,18 @@ def convergence_section(evidence: Evidence) -> Section:
     return Section(
         "Convergence",
         [Chart("convergence", caption, plots, numbers), Table("orders", order, pd.DataFrame(fits))],
+        _orders_in_words(pd.DataFrame(fits)) if len(evidence.sweeps) == 1 else [],
     )
+
+
+def _orders_in_words(fits: pd.DataFrame) -> list[str]:
+    """A study of one method has no rival to name, and asks how that method converges."""
+    fitted = fits[fits["fitted order"] != ""]
+    phrases = fitted["fitted order"] + " in " + fitted["refining"]
+    return [
+        f"The error of {name} has a fitted order of {'; '.join(own)}."
+        for name, own in phrases.groupby(fitted["method"], sort=False)
+    ] * (len(fitted) <= _MOST_ORDERS_IN_WORDS)
 
 
 def _rates(evidence: Evidence, series: Series, along: str) -> dict[str, np.ndarray]:

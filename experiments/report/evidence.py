@@ -17,6 +17,7 @@ from optsweep.experiments.report.naming import kind_of_contract
 from optsweep.experiments.report.palette import COLOURS, style_for
 from optsweep.pricers.arrays import Floats, Ints
 from optsweep.pricers.prices import OK
+from optsweep.pricers.registry import BUILT_IN
 
 _MOST_SERIES = 24
 _MOST_CELLS_HELD = 300_000
@@ -105,6 +106,9 @@ class Evidence:
         """The ids and terms of a few options."""
         distinct, order = np.unique(rows, return_inverse=True)
         table = self.options.table([name for name in ("id", *TERMS) if name in self.options.kinds], distinct)
+        if {"includes_spot", "product", "dates"} <= set(table):
+            is_used = (table["product"] == "asian") & table["dates"].notna()
+            table["includes_spot"] = table["includes_spot"].astype(object).where(is_used)
         return table.iloc[order].reset_index(drop=True)
 
 
@@ -118,6 +122,12 @@ def _variants(sweep: Sweep) -> dict[str, list[int]]:
     return variants
 
 
+def plug_in_labels(sweeps: list[Sweep]) -> list[str]:
+    """Those of plug-ins, if the study sets them against built-in methods."""
+    labels = [sweep.label for sweep in sweeps if sweep.method not in BUILT_IN]
+    return labels if len(labels) < len(sweeps) else []
+
+
 def _series(sweeps: list[Sweep]) -> list[Series]:
     """While colours last each variant has its own; after that a label's variants share one."""
     variants = [_variants(sweep) for sweep in sweeps]
@@ -125,10 +135,14 @@ def _series(sweeps: list[Sweep]) -> list[Series]:
     if count > _MOST_SERIES:
         variants = [{sweep.label: list(range(len(sweep)))} for sweep in sweeps]
     series: list[Series] = []
-    first_row = 0
+    first_row, plug_ins = 0, plug_in_labels(sweeps)
     for number, (sweep, named) in enumerate(zip(sweeps, variants, strict=True)):
+        dashed = sweep.label in plug_ins
+        # Dashes tell plug-ins apart, so they can use the colours afresh.
+        shared = sum((other.label in plug_ins) == dashed for other in sweeps[:number])
         for name, positions in named.items():
-            colour = len(series) if count <= len(COLOURS) else number
-            series.append(Series(sweep, np.array(positions), style_for(name, colour, len(series)), first_row))
+            colour = len(series) if count <= len(COLOURS) else shared
+            style = style_for(name, colour, len(series), dashed=dashed)
+            series.append(Series(sweep, np.array(positions), style, first_row))
         first_row += len(sweep)
     return series

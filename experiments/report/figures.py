@@ -40,9 +40,8 @@ def save_figures(tree: xr.DataTree, folder: Path) -> None:
 def frontier_png(tree: xr.DataTree, frontier: pd.DataFrame | None = None) -> bytes:
     """`frontier` is the cube's whole frontier, if that is at hand."""
     figure, picture = draw(frontier_chart(Evidence(tree, frontier))), io.BytesIO()
-    figure.suptitle(
-        str(tree.attrs["study"]["name"])[:80], x=0.082, y=0.99, ha="left", parse_math=False, usetex=False
-    )
+    name, top = str(tree.attrs["study"]["name"])[:80], 1 - 0.05 / figure.get_figheight()
+    figure.suptitle(name, x=0.08, y=top, ha="left", parse_math=False, usetex=False)
     with house_style():
         figure.savefig(picture, format="png")
     return picture.getvalue()

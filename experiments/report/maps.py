@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from optsweep.experiments.analysis.display import figure, percent
-from optsweep.experiments.analysis.sweeps import Array, describe, spell
+from optsweep.experiments.analysis.sweeps import Array, describe
 from optsweep.experiments.analysis.totals import divide
 from optsweep.experiments.report.errors import sizes
 from optsweep.experiments.report.evidence import Evidence, Series
@@ -20,6 +20,7 @@ _MOST_OPTIONS_MAPPED_APART = 4
 _LEAST_OPTIONS_FOR_A_MAP = 30
 _WORST_PER_SERIES = 3
 _MOST_TERM_COLUMNS = 6
+_OPTIONS_COMPARED = 1000
 _ROUNDING = 1e-12
 
 
@@ -80,7 +81,9 @@ def _worst(evidence: Evidence, series: Series, errors: Floats, prices: Floats) -
 
 def _worst_table(evidence: Evidence, worst: pd.DataFrame) -> Table:
     contracts = evidence.contracts(worst["option"].to_numpy())
-    terms = contracts[varying_terms(contracts)]
+    # What the worst options share, and others do not, is the very thing to show.
+    others = evidence.contracts(np.arange(min(evidence.options.count, _OPTIONS_COMPARED)))
+    terms = contracts[varying_terms(pd.concat([contracts, others]))]
     if terms.shape[1] > _MOST_TERM_COLUMNS:
         terms = pd.DataFrame({"contract": [in_words(row, brief=True) for row in terms.to_dict("records")]})
     shown = pd.concat([worst[["method", "setting"]], contracts["id"], terms.map(term_value)], axis=1).assign(
@@ -88,6 +91,8 @@ def _worst_table(evidence: Evidence, worst: pd.DataFrame) -> Table:
         reference=worst["reference"].map("{:.4f}".format),
         error=worst["relative_error"].map(percent),
     )
+    if any(sweep.replicates > 1 for sweep in evidence.sweeps):
+        shown = shown.rename(columns={"price": "mean price", "error": "error of one run"})
     shown.loc[shown.duplicated(["method", "setting"]), ["method", "setting"]] = ""
     caption = (
         "The largest relative errors of each method's most accurate setting. Where there are replicates, "
@@ -113,12 +118,14 @@ class _Buckets:
             for weights in (None, errors[known] ** 2)
         )
         rmsre = np.sqrt(divide(squares, counts))
-        columns, rows = ([spell(key) for key in split.keys.iloc[:, 0]] for split in (self.across, self.up))
+        columns, rows = (
+            [term_value(key) for key in split.keys.iloc[:, 0]] for split in (self.across, self.up)
+        )
         index = pd.MultiIndex.from_product(
             [[title], rows, columns], names=["method", "maturity", "moneyness"]
         )
         numbers = pd.DataFrame({"options": counts.ravel(), "rmsre": rmsre.ravel()}, index).reset_index()
-        texts = _texts(rmsre, lambda error: figure(100 * error, 2))
+        texts = _texts(rmsre, lambda error: figure(100 * error, 2, 1e-3))
         return HeatMap(title, "moneyness", "maturity", columns, rows, rmsre, texts), numbers
 
 

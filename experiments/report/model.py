@@ -40,8 +40,8 @@ class Style:
 
     @property
     def symbol(self) -> str:
-        """The marker or the line as a character."""
-        return SYMBOLS.get(self.marker) or ("╌╌" if self.line == "--" else "▬")
+        """The marker, and the line if it is dashed or alone, as characters."""
+        return SYMBOLS.get(self.marker, "") + "╌╌" * (self.line == "--") or "▬"
 
 
 @dataclass(frozen=True)
@@ -95,6 +95,7 @@ class Chart:
     panels: Sequence[Plot | HeatMap]
     numbers: pd.DataFrame
     tall: bool = False
+    """Whether each panel gets the whole width, and more height."""
 
     @property
     def styles(self) -> list[Style]:
@@ -121,3 +122,5 @@ class Section:
     items: Sequence[Item]
     findings: Sequence[str] = field(default_factory=list)
     """Sentences for the answer at the top of the page."""
+    leads: bool = False
+    """Whether they are what the study was laid out to find, and so come first."""

@@ -31,6 +31,9 @@ def report(results: Results, out: str | os.PathLike[str] | None = None) -> str:
     tree = as_tree(results)
     if out is None and "source" not in tree.encoding:
         raise InputError("this cube did not come straight from a store; say where to write the report")
+    if out is not None and not str(out).lower().endswith((".html", ".htm")):
+        # A slip must not replace a book, a study or a file of the store.
+        raise InputError(f"cannot write the report to {out}; end its name with .html")
     with store_errors_as_input():
         target = Location(tree.encoding["source"]).beside(".report.html") if out is None else Location(out)
     if target.is_local:

@@ -17,5 +17,6 @@ PARETO = Style("Pareto front", "#d5dae0", width=7.0)
 NOT_PRICED = Style("unstable or failed", INK, marker="x", line="")
 
 
-def style_for(name: str, colour: int, rank: int) -> Style:
-    return Style(name, COLOURS[colour % len(COLOURS)], MARKERS[rank % len(MARKERS)], rank=rank)
+def style_for(name: str, colour: int, rank: int, *, dashed: bool) -> Style:
+    line = "--" if dashed else "-"
+    return Style(name, COLOURS[colour % len(COLOURS)], MARKERS[rank % len(MARKERS)], line, rank=rank)

@@ -21,6 +21,7 @@ from optsweep.pricers.arrays import Floats
 
 _MOST_OPTIONS_APART = 60
 _MOST_ROWS_APART = 20_000
+_MOST_FACTORS_IN_WORDS = 4
 _AGREEMENT = Style("spread = stderr", INK, line="--", width=1.0)
 
 
@@ -60,7 +61,7 @@ def spread_section(evidence: Evidence) -> Section:
     items: list[Item] = []
     drawn = table[(table["spread"] > 0) & (table["stderr"] > 0)]
     if len(drawn) > 1:
-        ends = [drawn["stderr"].min(), drawn["stderr"].max()]
+        ends = [drawn["stderr"].min() / 1.3, drawn["stderr"].max() * 1.3]
         lines = [Line(_AGREEMENT, ends, ends)]
         for series in evidence.series:
             names = [series.sweep.name(position) for position in series.positions]
@@ -115,13 +116,21 @@ def reduction_section(evidence: Evidence) -> Section:
         items.append(
             Table("variance-reduction-by-option", "The same for each option.", shown, apart, len(apart) > 80)
         )
-    best = table.loc[table["factor"].idxmax()]
-    finding = (
-        f"Pooled over the options, {titled(best)} reduces the variance most: "
-        f"{figure(best['factor'])} times ({figure(best['factor_low'], 2)} to "
-        f"{figure(best['factor_high'], 2)}) against {best['baseline']}."
+    return Section(title, items, [_reduction_finding(table)], leads=True)
+
+
+def _reduction_finding(table: pd.DataFrame) -> str:
+    ranked = table.dropna(subset="factor").sort_values("factor", ascending=False)
+    baseline = ranked["baseline"].iloc[0]
+    factors = [
+        f"{figure(row['factor'])} ({figure(row['factor_low'])} to {figure(row['factor_high'])}) "
+        f"by {titled(row)}"
+        for row in ranked[ranked["baseline"] == baseline].head(_MOST_FACTORS_IN_WORDS).to_dict("records")
+    ]
+    return (
+        f"Pooled over the options, of which the noisiest count most, the variance of {baseline} is cut by a "
+        f"factor of {'; '.join(factors)}."
     )
-    return Section(title, items, [finding])
 
 
 def _condition_numbers(sweep: Sweep) -> Floats:
@@ -197,7 +206,7 @@ def basis_section(evidence: Evidence) -> Section:
         }
     )
     caption = (
-        f"Each basis against {against} on the same paths. A comparison is one setting  on one option, or on "
+        f"Each basis against {against} on the same paths. A comparison is one setting on one option, or on "
         "all if there are many; it is significant if a paired t-test gives p < 0.05 after Holm's correction."
     )
     columns = dict.fromkeys(("difference", "difference_stderr", "max_difference", "p_adjusted"), figure)
@@ -209,7 +218,7 @@ def basis_section(evidence: Evidence) -> Section:
         Table("basis-summary", caption, shown, summary.reset_index()),
         tests,
     ]
-    return Section(title, items, [_basis_finding(summary, against)])
+    return Section(title, items, [_basis_finding(summary, against)], leads=True)
 
 
 def _basis_finding(summary: pd.DataFrame, against: str) -> str:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from optsweep._cli.output import format_option, note, print_frontier, print_table, printable
+from optsweep._cli.wide import print_wide
 from optsweep.experiments.errors import InputError
 
 if TYPE_CHECKING:
@@ -50,7 +51,10 @@ def _print(table: "pd.DataFrame", output_format: str, *shown: str) -> None:
     from optsweep.experiments.analysis.frontier import split_columns
 
     columns = [*split_columns(table), "method", "setting", *shown]
-    print_table(table[columns] if output_format == "table" else table, output_format, digits=4)
+    if output_format == "table":
+        print_wide(table[columns], digits=4, keys=columns.index("setting") + 1)
+    else:
+        print_table(table, output_format)
 
 
 @click.command()
@@ -76,9 +80,12 @@ def frontier(store: str, output_format: str, **arguments: Any) -> None:
 def convergence(store: str, output_format: str, **arguments: Any) -> None:
     """Print how fast each method's error falls."""
     import optsweep
+    from optsweep.experiments.analysis.display import percent
 
-    table = optsweep.convergence(store, **arguments)
-    _print(table, output_format, "along", arguments["metric"], "ratio", "order")
+    table, metric = optsweep.convergence(store, **arguments), arguments["metric"]
+    if output_format == "table" and metric == "rmsre":
+        table[metric] = table[metric].map(percent)
+    _print(table, output_format, "along", metric, "ratio", "order")
 
 
 @click.command()
@@ -169,7 +176,7 @@ def query(
     cells = Query(as_tree(store), method, where)
     if output_format == "table" and out is None:
         table = cells.table(worst=worst, limit=min(limit or sys.maxsize, _ROWS_FOR_READING + 1))
-        print_table(cells_for_reading(table.head(_ROWS_FOR_READING)), output_format)
+        print_wide(cells_for_reading(table.head(_ROWS_FOR_READING)), digits=6)
         if len(table) > _ROWS_FOR_READING:
             note(f"Showing the first {_ROWS_FOR_READING:,} rows; --out or --format csv gives them all.")
         elif table.empty:

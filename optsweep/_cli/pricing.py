@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeVar, get_args
 import click
 
 from optsweep._cli.output import format_option, note, print_table, printable
+from optsweep._cli.wide import print_wide
 from optsweep.experiments.book.columns import TERMS
 from optsweep.experiments.errors import InputError
 from optsweep.experiments.tables.reading import DateOrder, DecimalMark, Reading
@@ -95,7 +96,10 @@ def price(
     origin = None if file else "command line"
     book = load_options(file or {}, overrides=overrides, reading=reading, origin=origin)
     result = price_book(book, pricer, checked, seed)
-    print_table(_columns_in_use(result) if output_format == "table" else result, output_format, digits=8)
+    if output_format == "table":
+        print_wide(_columns_in_use(result), digits=8)
+    else:
+        print_table(result, output_format)
     counts = result["status"].value_counts().drop("ok", errors="ignore")
     if len(counts):
         kinds = ", ".join(f"{count:,} {status}" for status, count in counts.items())

@@ -1,5 +1,7 @@
 import io
 import json
+import re
+import sys
 
 import numpy as np
 import pandas as pd
@@ -87,6 +89,7 @@ def test_files(command, store, tmp_path):
         (["query", "--out", "cells.xls"], ".parquet"),
         (["frontier", "--where", "vol > 1"], "no column 'vol'"),
         (["report", "--out", "no/such/folder.html"], "there is no folder"),
+        (["report", "--out", "book.csv"], "end its name with .html"),
         (["compare", "nowhere.zarr"], "no optsweep store"),
     ],
 )
@@ -94,3 +97,13 @@ def test_bad_input(command, store, arguments, cause):
     output, errors = command(*arguments, store, expect=2)
     assert output == ""
     assert cause in errors
+
+
+def test_a_narrow_terminal_folds_no_number(command, store, monkeypatch):
+    arguments = ("query", store, "--worst", "--limit", "3")
+    words = set(command(*arguments).out.replace("─", "").split())
+    monkeypatch.setenv("COLUMNS", "40")
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
+    narrow = re.sub(r"\x1b\[[\d;]*m", "", command(*arguments).out)
+    assert max(map(len, narrow.splitlines())) <= 40
+    assert set(narrow.replace("─", "").split()) == words

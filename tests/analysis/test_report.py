@@ -3,6 +3,7 @@ import io
 import os
 import re
 import shutil
+from itertools import pairwise
 
 import matplotlib as mpl
 import numpy as np
@@ -106,6 +107,55 @@ def test_each_kind_of_contract_gets_an_answer_if_no_method_prices_all(tmp_path):
         "European vanilla: tree",
         "European Asian: pde",
     ]
+
+
+def answer_of(tree):
+    return " ".join(finding for section in sections(Evidence(tree)) for finding in section.findings)
+
+
+@pytest.mark.parametrize(
+    ("rival", "words"),
+    [
+        (Cells(1.0005, seconds=1.02e-3), "The best other method, rival, is about as fast."),
+        (Cells(1.05, seconds=1e-4), "No other method is surely within that. The nearest is rival: 5%"),
+        (Cells(1.0005, seconds=0.03, method="theirs"), "The best plug-in, rival, takes 30 times as long."),
+        (Cells(1.0005, seconds=1e-4, method="theirs"), "The best built-in method, ours, takes 10 times"),
+    ],
+)
+def test_the_answer_names_the_rival(tmp_path, rival, words):
+    assert words in answer_of(write_cube(tmp_path, [1], {"ours": Cells(1.0005), "rival": rival}))
+
+
+def test_a_density_is_finer_when_larger(tmp_path):
+    tree = write_cube(tmp_path, [1], {"m": Cells([[1.04], [1.01]], {"density": [1.5, 3.0]})})
+    assert "a fitted order of 2.00 in density from 1.5 to 3." in answer_of(tree)
+
+
+def test_many_methods_differ_in_colour_or_dashes(tmp_path):
+    methods = {
+        f"{name}{number}": Cells(1.1, method=name) for name in ("lsmc", "theirs") for number in range(7)
+    }
+    looks = {
+        (one.style.colour, one.style.line) for one in Evidence(write_cube(tmp_path, [1], methods)).series
+    }
+    assert len(looks) == 14
+
+
+def test_the_worst_options_show_what_they_share(tmp_path):
+    prices, strikes = np.array([[1.1]] * 3 + [[1.01]]), [150.0] * 3 + [100.0]
+    tree = write_cube(tmp_path, np.ones(4), {"m": Cells(prices)}, columns={"strike": strikes})
+    assert list(items(tree)["worst-options"].shown["strike"]) == ["150"] * 3
+
+
+def test_tick_labels_keep_apart_in_small_panels(tmp_path):
+    cells = Cells([[1.1], [1.01]], {"paths": [100, 100_000]})
+    tree = write_cube(tmp_path, np.ones(10), {"m": cells})
+    axes = optsweep.figures(tree)["prices-1"].axes[0]
+    low, high = axes.get_xlim()
+    shown = [label for label in axes.get_xticklabels() if low <= label.get_position()[0] <= high]
+    boxes = [label.get_window_extent() for label in shown]
+    assert len(boxes) > 1
+    assert all(left.x1 + 5 < right.x0 for left, right in pairwise(boxes))
 
 
 def test_markdown_keeps_text_as_text(tmp_path):
