@@ -12,6 +12,7 @@ from typing import Any
 import dask
 from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster
+from distributed.utils import silence_logging_cmgr
 
 from optsweep.experiments.errors import InputError
 from optsweep.experiments.study.schema import Cluster
@@ -41,13 +42,16 @@ def connect(cluster: Cluster, scheduler: str | None) -> Iterator[Client]:
     with contextlib.ExitStack() as stack:
         if scheduler is not None:
             target: Any = scheduler
+            # Dask would log a lost scheduler with tracebacks, and the run reports it anyway.
+            stack.enter_context(silence_logging_cmgr(logging.CRITICAL))
         else:
             stack.enter_context(dask.config.set(_OWN_CLUSTER_CONFIG))
             stack.enter_context(_without_main_script())
             with _deaf_to_interrupts():
-                target = stack.enter_context(
-                    _local(cluster) if cluster.kind == "local" else _job_queue(cluster)
-                )
+                target = _build(cluster)
+                stack.callback(_close, target)
+                if cluster.kind != "local":
+                    target.sync(_submit_first_job, target)
             if cluster.maximum:
                 target.adapt(
                     minimum=cluster.minimum or 0, maximum=cluster.maximum, target_duration=TASK_SECONDS
@@ -60,6 +64,32 @@ def connect(cluster: Cluster, scheduler: str | None) -> Iterator[Client]:
             raise InputError(f"cannot connect to the Dask scheduler at {scheduler}: {error}") from error
         stack.callback(client.close)
         yield client
+
+
+def _build(cluster: Cluster) -> Any:
+    try:
+        return _local(cluster) if cluster.kind == "local" else _job_queue(cluster)
+    except InputError:
+        raise
+    except (ValueError, RuntimeError) as error:
+        if cluster.model_fields_set - {"workers"}:
+            raise InputError(f"cluster: {error}") from error
+        raise OSError(f"the local cluster did not start: {error}") from error
+
+
+async def _submit_first_job(cluster: Any) -> None:
+    """Scaling only logs that the queue refused a job, and the run would wait for ever."""
+    cluster.worker_spec.update(cluster.new_worker_spec())
+    try:
+        await cluster
+    except (RuntimeError, OSError, ValueError) as error:
+        raise InputError(f"cluster: cannot submit a job: {str(error).strip()}") from error
+
+
+def _close(cluster: Any) -> None:
+    # Having closed all else, Dask asserts that no job was refused.
+    with contextlib.suppress(AssertionError):
+        cluster.close()
 
 
 def _binding(cluster: Cluster) -> dict[str, str]:
@@ -96,12 +126,9 @@ def _job_queue(cluster: Cluster) -> Any:
             "the cluster listens on 127.0.0.1 only: set interface or host to reach other nodes", stacklevel=1
         )
         job["worker_extra_args"] = ["--host", LOOPBACK, "--dashboard-address", f"{LOOPBACK}:0"]
-    try:
-        return getattr(dask_jobqueue, class_name)(
-            scheduler_options={"dashboard_address": f"{LOOPBACK}:0", **_binding(cluster)}, **job
-        )
-    except ValueError as error:
-        raise InputError(f"cluster: {error}") from error
+    return getattr(dask_jobqueue, class_name)(
+        scheduler_options={"dashboard_address": f"{LOOPBACK}:0", **_binding(cluster)}, **job
+    )
 
 
 @contextlib.contextmanager

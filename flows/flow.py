@@ -2,13 +2,15 @@
 
 import contextlib
 import datetime
+import warnings
+from concurrent.futures import ThreadPoolExecutor
 
 from prefect import flow, task
 from prefect.artifacts import create_markdown_artifact
 from prefect.cache_policies import NO_CACHE
 from prefect.events.worker import EventsWorker
 from prefect.logging.handlers import APILogWorker
-from prefect.settings import PREFECT_API_URL, temporary_settings
+from prefect.settings import PREFECT_API_URL, PREFECT_CLIENT_MAX_RETRIES, temporary_settings
 
 from optsweep.experiments.report.markdown import frontier_markdown
 from optsweep.experiments.study.load import load_study
@@ -67,11 +69,22 @@ def _execute(ready: Sweep) -> str:
 
 def track(ready: Sweep, api_url: str | None) -> None:
     """Run a prepared sweep as a flow run, on the server at `api_url` or else on the user's own."""
-    with temporary_settings({PREFECT_API_URL: api_url} if api_url else {}):
+    # A server of our own does not come back, so Prefect's minutes of retries would be in vain.
+    with temporary_settings({PREFECT_API_URL: api_url, PREFECT_CLIENT_MAX_RETRIES: 2} if api_url else {}):
         try:
             with contextlib.suppress(FailedCellsError):
                 flow(name=_NAME, flow_run_name=ready.study.file_stem)(lambda: _execute(ready))()
+        except Exception as error:
+            if not ready.is_done:
+                raise
+            warnings.warn(f"the results are stored, but Prefect could not record that: {error}", stacklevel=1)
         finally:
             if api_url:  # the server is about to stop
-                EventsWorker.drain_all(timeout=10)
-                APILogWorker.drain_all(timeout=10)
+                _send_what_is_queued()
+
+
+def _send_what_is_queued() -> None:
+    # On threads: under a running event loop, as in a notebook, these calls would only return coroutines.
+    with ThreadPoolExecutor() as threads:
+        for worker in (EventsWorker, APILogWorker):
+            threads.submit(worker.drain_all, timeout=10)

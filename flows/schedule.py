@@ -4,6 +4,7 @@ import contextlib
 import json
 import os
 import sys
+import tempfile
 import zlib
 from collections.abc import Callable
 from pathlib import Path
@@ -42,8 +43,12 @@ def schedule(
     estimate(loaded)
     with store_errors_as_input():
         folder = Location(request.out or ".")
-    if folder.fs.isfile(folder.path):
+    with folder.reaching():
+        is_file = folder.fs.isfile(folder.path)
+    if is_file:
         raise InputError(f"{folder} is a file, not a folder")
+    if folder.is_local:
+        _check_writable(folder)
     name = f"{loaded.file_stem}-{zlib.crc32(folder.address.encode()):08x}"
     parameters = {
         "study": str(Path(study).resolve()) if Path(study).is_file() else study,
@@ -81,6 +86,15 @@ def _check_timing(cron: str | None, every: float | None) -> None:
             raise InputError(
                 f"{cron!r} is not a cron expression, such as '0 2 * * *' for 02:00 UTC"
             ) from None
+
+
+def _check_writable(folder: Location) -> None:
+    """Now, rather than when the first run falls due."""
+    try:
+        Path(folder.path).mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder.path).close()
+    except OSError as error:
+        raise InputError(f"cannot write to {folder}: {error.strerror}") from error
 
 
 def _sole_server_of(name: str) -> contextlib.AbstractContextManager[Any]:

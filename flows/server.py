@@ -11,6 +11,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import urllib.request
 from collections.abc import Callable, Iterator
 
 import filelock
@@ -26,6 +27,7 @@ def quiet_prefect() -> None:
     """A program that imported Prefect itself has made its own choice."""
     if "prefect" not in sys.modules:
         os.environ.setdefault("PREFECT_LOGGING_LEVEL", "CRITICAL")
+        os.environ.setdefault("PREFECT_LOGGING_INTERNAL_LEVEL", "CRITICAL")
 
 
 def free_port(wanted: int = 0) -> int:
@@ -43,8 +45,10 @@ def private_server(
 
     settings = get_current_settings()
     if settings.api.url or FlowRunContext.get():
+        _check_users_server()
         yield None
         return
+    _bypass_proxies()
     try:
         port = free_port(port)
     except OSError as error:
@@ -72,6 +76,26 @@ def private_server(
                     + log.read()[-2000:].decode(errors="replace")
                 )
         yield api_url
+
+
+def _check_users_server() -> None:
+    from prefect import get_client
+
+    try:
+        with get_client(sync_client=True) as client:
+            client.raise_for_api_version_mismatch()
+    except Exception as error:
+        raise InputError(
+            f"cannot use the Prefect server of PREFECT_API_URL or your Prefect profile: {error}\n"
+            "Start it, or unset that setting; a run can also do without it: --untracked."
+        ) from error
+
+
+def _bypass_proxies() -> None:
+    """Prefect would ask an office's web proxy for a server that is on this machine."""
+    proxies = urllib.request.getproxies()
+    if proxies.keys() - {"no"} and not urllib.request.proxy_bypass(LOOPBACK):
+        os.environ["no_proxy"] = f"{proxies.get('no', '')},{LOOPBACK}".lstrip(",")
 
 
 def _comes_up(server: "subprocess.Popen[bytes]", port: int) -> bool:

@@ -58,6 +58,10 @@ class Request:
         given = [name for name in ("client", "workers", "scheduler") if getattr(self, name) is not None]
         if len(given) > 1:
             raise InputError(f"give {' or '.join(given)}, not both")
+        if self.client is not None and not isinstance(self.client, Client):
+            raise InputError("client must be a distributed.Client; an address goes in scheduler")
+        if self.client is not None and self.client.status != "running":
+            raise InputError(f"the client is {self.client.status}")
         if self.workers is not None and not (isinstance(self.workers, int) and self.workers >= 1):
             raise InputError(f"workers must be a whole number from 1, not {self.workers!r}")
 
@@ -76,6 +80,7 @@ class Sweep:
     frontier: pd.DataFrame = field(default_factory=pd.DataFrame)
     summary: pd.DataFrame = field(default_factory=pd.DataFrame)
     """The frontier as it is shown to people."""
+    is_done: bool = False
     _warming: list[Future[Any]] = field(default_factory=list)
 
     @property
@@ -99,6 +104,7 @@ class Sweep:
     def execute(self, wrap: Callable[[Stage], Stage] = lambda stage: stage) -> None:
         for stage in (self.plan, self.references, self.price, self.reduce, self.report):
             wrap(stage)()
+        self.is_done = True
 
     def plan(self) -> None:
         """Say what was assumed, and take what an older store can give."""

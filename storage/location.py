@@ -1,7 +1,9 @@
 """Where a store is: a folder, or any URL that fsspec knows."""
 
+import contextlib
 import os
 import posixpath
+from collections.abc import Iterator
 from pathlib import Path
 
 import fsspec
@@ -10,13 +12,23 @@ from fsspec.implementations.local import LocalFileSystem
 from optsweep.storage.format import StoreError
 
 
+def expand_home(name: str) -> Path:
+    """A name that only starts with a tilde, such as ~draft.toml, stays as it is."""
+    try:
+        return Path(name).expanduser()
+    except RuntimeError:
+        return Path(name)
+
+
 class Location:
     def __init__(self, store: str | os.PathLike[str]) -> None:
         self.name = os.fspath(store).rstrip("/") or os.fspath(store)
         if not self.name:
             raise StoreError("the store's name is empty")
-        self.fs, self.path = LocalFileSystem(), Path(self.name).expanduser().absolute().as_posix()
-        if "://" in self.name:
+        if "://" not in self.name:
+            # Links are followed, since xarray would take `link/..` for the working folder.
+            self.fs, self.path = LocalFileSystem(), Path(os.path.realpath(expand_home(self.name))).as_posix()
+        else:
             try:
                 # Listings must be fresh: another process may be writing.
                 self.fs, self.path = fsspec.url_to_fs(self.name, use_listings_cache=False)
@@ -24,6 +36,8 @@ class Location:
                 advice = "; install optsweep with the extra s3" if self.name.startswith("s3://") else ""
                 raise StoreError(f"cannot use {self.name}: {error}{advice}") from error
         self.is_local = isinstance(self.fs, LocalFileSystem)
+        if self.is_local and "::" in self.path:
+            raise StoreError(f"cannot use {self.path}: Zarr takes a path with '::' for a chain of URLs")
 
     def __str__(self) -> str:
         return self.name
@@ -42,4 +56,15 @@ class Location:
         return Location(name.removesuffix(".zarr") + suffix)
 
     def write(self, content: bytes) -> None:
-        self.fs.pipe_file(self.path, content)
+        with self.reaching():
+            self.fs.pipe_file(self.path, content)
+
+    @contextlib.contextmanager
+    def reaching(self) -> Iterator[None]:
+        """Each provider's library has errors of its own, such as for missing credentials."""
+        try:
+            yield
+        except Exception as error:
+            if self.is_local or isinstance(error, OSError):
+                raise
+            raise OSError(f"cannot reach {self}: {error}") from error

@@ -1,6 +1,7 @@
 """One writer per store, by a lock that a killed run cannot leave behind."""
 
 import contextlib
+import errno
 import json
 import os
 import socket
@@ -33,6 +34,10 @@ def locked(location: Location) -> Iterator[Callable[[], None]]:
             lock.acquire(timeout=1)  # long enough to outwait a reader's `is_locked`
         except filelock.Timeout:
             raise _in_use(location) from None
+        except OSError as error:
+            if error.errno in (errno.ENOSPC, errno.EDQUOT):
+                raise
+            raise StoreError(f"cannot write to {location}: {error.strerror}") from error
         try:
             yield lambda: None
         finally:
@@ -113,7 +118,8 @@ class _Lease:
 
     def _renew_until(self, stop: threading.Event) -> None:
         while not stop.wait(_RENEWAL_SECONDS):
-            with contextlib.suppress(OSError):  # the next try may work; `_check` guards the writes
+            # The next try may work; `_check` guards the writes.
+            with contextlib.suppress(OSError), self._location.reaching():
                 if self._is_ours():
                     self._write()
 
@@ -133,6 +139,6 @@ class _Lease:
         finally:
             stop.set()
             renewal.join()
-            with contextlib.suppress(OSError):
+            with contextlib.suppress(OSError), self._location.reaching():
                 if self._is_ours():
                     self._location.fs.rm_file(self._path)

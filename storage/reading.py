@@ -25,8 +25,9 @@ def _is_unused(location: Location) -> bool:
 
 def root_attributes(location: Location) -> dict[str, Any] | None:
     """The attributes of the cube here, or None if the place is free for one. Anything else is refused."""
-    if not location.fs.exists(location.path):
-        return None
+    with location.reaching():
+        if not location.fs.exists(location.path):
+            return None
     if location.fs.isfile(location.path):
         raise StoreError(f"{location} is a file, not an optsweep store")
     try:

@@ -14,6 +14,10 @@ Region = tuple[slice, ...]
 Array = np.ndarray[Any, Any]
 
 
+class TornChunkError(OSError):
+    """A stored chunk cannot be decoded."""
+
+
 class Sheet:
     """Arrays of one shape and one chunking, among them `status`: a method's cells, or the references."""
 
@@ -29,7 +33,12 @@ class Sheet:
         return itertools.product(*cuts)
 
     def read(self, name: str, region: Region) -> Array:
-        return np.asarray(self.arrays[name][region])
+        try:
+            return np.asarray(self.arrays[name][region])
+        except (RuntimeError, ValueError) as error:
+            raise TornChunkError(
+                f"a chunk of {self.arrays[name].path} is damaged; running the study again mends it"
+            ) from error
 
 
 def _status_last(names: Iterable[str]) -> list[str]:
@@ -70,7 +79,7 @@ class Block:
         try:
             for name in self._sheet.arrays if self["status"].any() else ():
                 self[name]
-        except (RuntimeError, ValueError):
+        except TornChunkError:
             return True
         return False
 
@@ -106,6 +115,10 @@ class Cube:
     def column(self, name: str) -> Array:
         return np.asarray(self._array(name)[:])
 
+    def has(self, label: str) -> bool:
+        """Whether a method's group is still there: users delete folders."""
+        return node_name(label) in self._root
+
     def sheet(self, label: str | None, diagnostics: tuple[str, ...] = ()) -> Sheet:
         """The cells under a method's label, or the references for None."""
         if label is None:
@@ -115,13 +128,15 @@ class Cube:
         )
 
     def flush(self, block: Block) -> None:
-        self._check_lock()
-        block.flush()
+        with self.location.reaching():
+            self._check_lock()
+            block.flush()
 
     def update(self, **attributes: Any) -> None:
-        self._check_lock()
-        self.attributes |= attributes
-        self._root.attrs.put(self.attributes)
+        with self.location.reaching():
+            self._check_lock()
+            self.attributes |= attributes
+            self._root.attrs.put(self.attributes)
 
     def cpu_code(self, cpu: str, worker: str | None = None) -> int:
         """The position of `cpu` in the attribute `cpus`, stored before any cell can refer to it."""

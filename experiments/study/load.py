@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
+import pandas as pd
 
 from optsweep.experiments.book.columns import CONTRACT_COLUMNS
 from optsweep.experiments.book.load import OptionBook
@@ -23,6 +24,7 @@ from optsweep.experiments.tables.text import read_text
 from optsweep.pricers.arrays import Seeds
 from optsweep.pricers.seeds import option_keys
 from optsweep.storage.format import ROOT_NAMES
+from optsweep.storage.location import expand_home
 
 StudySource: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -84,7 +86,7 @@ def _read(source: StudySource) -> tuple[str, Path, Any]:
     if isinstance(source, Mapping):
         return "study", Path.cwd(), json.loads(json.dumps(dict(source), default=_plain))
     name, built_in = os.fspath(source), built_in_studies()
-    path = Path(name).expanduser()
+    path = expand_home(name)
     if not path.is_file() and name in built_in:
         path = built_in[name]
     elif not path.exists() and not path.suffix:
@@ -97,7 +99,7 @@ def _read(source: StudySource) -> tuple[str, Path, Any]:
 
 def _plain(value: Any) -> Any:
     """Python's richer values as those that TOML has."""
-    if isinstance(value, np.ndarray | np.generic):
+    if isinstance(value, np.ndarray | np.generic | pd.Series | pd.Index):
         return value.tolist()
     return list(value) if isinstance(value, range) else str(value)
 
@@ -106,7 +108,7 @@ def _check_labels(methods: list[MethodGrid]) -> None:
     seen = set()
     for grid in methods:
         label = str(grid).casefold()  # labels name folders, and some file systems ignore case
-        if label in (*ROOT_NAMES, *CONTRACT_COLUMNS):
+        if label in (*ROOT_NAMES, *CONTRACT_COLUMNS, str(reference_grid())):
             raise InputError(
                 f"the label {grid.label!r} is the name of a variable in the cube; choose another"
             )

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from optsweep.experiments.errors import InputError, nearest
+from optsweep.experiments.errors import InputError
 from optsweep.experiments.settings import find_method, find_setting, make_settings, settings_of
 from optsweep.experiments.study.axes import Axes, axes_of, shape_of, size_of, values_at
-from optsweep.experiments.study.schema import MethodEntry
+from optsweep.experiments.study.schema import MethodEntry, advice_on
 from optsweep.pricers.method import AnyMethod
 
 MOST_SETTINGS = 20_000
@@ -50,7 +50,7 @@ def method_grid(entry: MethodEntry, replicates: int, most_points: int | None) ->
     stated = entry.model_extra or {}
     for key in stated.keys() - settings_of(method).keys():
         valid = [*settings_of(method), *MethodEntry.model_fields]
-        raise InputError(f"{method.name} has no setting {key!r}; {nearest(key, valid)}")
+        raise InputError(f"{method.name} has no setting {key!r}; {advice_on(key, valid)}")
     axes = {dim: _checked(method, axis, most_points) for dim, axis in axes_of(stated, entry.together).items()}
     if size_of(axes) > MOST_SETTINGS:
         raise InputError(f"{size_of(axes):,} settings are past the limit of {MOST_SETTINGS:,} for one entry")

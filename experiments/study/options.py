@@ -12,7 +12,8 @@ from optsweep.experiments.book.load import OptionBook, load_options
 from optsweep.experiments.errors import InputError, nearest
 from optsweep.experiments.study.axes import Axes, axes_of, shape_of, size_of
 from optsweep.experiments.study.sampling import SAMPLES, draw
-from optsweep.experiments.study.schema import Case, History, Options, parse, parse_reading, within
+from optsweep.experiments.study.schema import Case, History, Options, advice_on, parse, parse_reading, within
+from optsweep.storage.location import expand_home
 
 MOST_OPTIONS = 5_000_000
 
@@ -60,7 +61,7 @@ class OptionSource:
         columns = dict(case.model_extra or {})
         for key in columns.keys() - CONTRACT_COLUMNS:
             valid = [*CONTRACT_COLUMNS, *type(case).model_fields]
-            raise InputError(f"unknown key {key!r}; {nearest(key, valid)}")
+            raise InputError(f"unknown key {key!r}; {advice_on(key, valid)}")
         if case.relative_strike is not None:
             if "strike" in columns or self.table.file is not None:
                 raise InputError("relative_strike cannot go with strike or with file")
@@ -82,7 +83,7 @@ class OptionSource:
         return {"spot": estimates["last_price"], "volatility": estimates["volatility"]}
 
     def _path(self, name: str) -> Path:
-        return self.folder / Path(name).expanduser()
+        return self.folder / expand_home(name)
 
     def _block(self, case: Case, columns: dict[str, Any]) -> _Block:
         axes = axes_of(columns, (case if "together" in case.model_fields_set else self.table).together)

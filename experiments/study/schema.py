@@ -6,13 +6,15 @@ from collections.abc import Iterator
 from typing import Annotated, Any, Literal, TypeVar, get_args
 
 import pydantic
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
 from optsweep.experiments.errors import InputError, nearest
 from optsweep.experiments.tables.reading import Reading
 
 M = TypeVar("M", bound=BaseModel)
-Count = Annotated[int, Field(ge=1)]
+# TOML reads 1e6 as a float.
+Whole = Annotated[int, BeforeValidator(lambda x: int(x) if isinstance(x, float) and x.is_integer() else x)]
+Count = Annotated[Whole, Field(ge=1)]
 # These end up in a job script, and a study must not be able to run commands.
 Word = Annotated[str, Field(pattern=r"^[\w.:@/,+-]+( [A-Za-z]+)?$")]
 
@@ -97,7 +99,7 @@ class StudyFile(Table):
     name: Annotated[str, Field(min_length=1, max_length=120)] | None = None
     description: str = ""
     seed: Annotated[int, Field(ge=0, lt=2**63)] = 0
-    replicates: Annotated[int, Field(ge=1, le=100_000)] = 1
+    replicates: Annotated[Whole, Field(ge=1, le=100_000)] = 1
     common_paths: bool = False
     min_price: Annotated[float, Field(ge=0)] = 0.5
     options: Options
@@ -113,6 +115,13 @@ def within(place: str) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError("\n".join(f"{place}: {line}" for line in str(error).splitlines())) from None
+
+
+def advice_on(key: str, valid: list[str]) -> str:
+    """In TOML, a key written below a table's header belongs to that table."""
+    if key in ("description", "seed", "replicates", "common_paths", "min_price"):
+        return "it belongs at the top of the study, before any [table]"
+    return nearest(key, valid)
 
 
 def parse(model: type[M], table: Any) -> M:
@@ -158,7 +167,7 @@ def _explain(model: type[BaseModel], problem: Any) -> str:
         case "extra_forbidden" if model is StudyFile and place in Options.model_fields:
             return f"the key {place!r} belongs under [options]"
         case "extra_forbidden":
-            return f"unknown key {place!r}; {nearest(str(problem['loc'][-1]), keys)}"
+            return f"unknown key {place!r}; {advice_on(str(problem['loc'][-1]), keys)}"
         case "missing":
             stray = nearest(str(problem["loc"][-1]), set(given) - set(keys))
             hint = stray.replace("did you mean", "; is it misspelt as") if stray.startswith("did") else ""

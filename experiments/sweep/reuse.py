@@ -12,7 +12,7 @@ from optsweep.experiments.study.load import Study
 from optsweep.experiments.study.methods import MethodGrid
 from optsweep.experiments.sweep.batches import columns_in, is_unfinished
 from optsweep.pricers.arrays import Ints
-from optsweep.storage.writing import Block, Cube, Sheet
+from optsweep.storage.writing import Block, Cube, Sheet, TornChunkError
 
 _Settings = frozenset[tuple[str, Any]]
 
@@ -57,7 +57,7 @@ def _sources(
     ):
         return
     for entry in stored["methods"]:
-        if (entry["name"], entry["version"]) == (method.name, method.version):
+        if (entry["name"], entry["version"]) == (method.name, method.version) and old.has(entry["label"]):
             axes = {dim: entry["axes"][dim] for dim in entry["dimensions"]}
             positions = {
                 (frozenset((entry["constants"] | values_at(axes, at[:-1])).items()), at[-1]): at
@@ -70,8 +70,13 @@ def _finished(sheet: Sheet, rows: Ints, position: tuple[int, ...]) -> tuple[Ints
     """Which of `rows` are finished, and their values. Status is read first, as it is written last."""
     span = (slice(rows.min(), rows.max() + 1), *(slice(index, index + 1) for index in position))
     offsets = rows - rows.min()
-    done = np.flatnonzero(~is_unfinished(sheet.read("status", span).ravel()[offsets]))
-    return done, {name: sheet.read(name, span).ravel()[offsets[done]] for name in sheet.arrays}
+    try:
+        status = sheet.read("status", span).ravel()[offsets]
+        values = {name: sheet.read(name, span).ravel()[offsets] for name in sheet.arrays}
+    except TornChunkError:
+        return rows[:0], {}
+    done = np.flatnonzero(~is_unfinished(status))
+    return done, {name: column[done] for name, column in values.items()}
 
 
 def _recoded(codes: Ints, old: Cube, cube: Cube) -> Ints:

@@ -33,7 +33,8 @@ class Status:
 
 def status_of(cube: Cube) -> Status:
     counts, reasons = [], []
-    for label in (None, *(entry["label"] for entry in cube.attributes["study"]["methods"])):
+    labels = [entry["label"] for entry in cube.attributes["study"]["methods"]]
+    for label in (None, *filter(cube.has, labels)):
         method = label or "references"
         by_status, by_reason = _count(cube.sheet(label))
         total, done = (

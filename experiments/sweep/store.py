@@ -54,7 +54,14 @@ def claimed(study: Study, location: Location) -> Iterator[Cube]:
         remove_torn_metadata(location)
         if not exists:
             _create(study, record, location)
-        yield Cube(location, check_lock)
+        cube = Cube(location, check_lock)
+        if lost := [str(grid) for grid in study.methods if not cube.has(str(grid))]:
+            raise InputError(f"{location} has lost the folder of {', '.join(lost)}.\n{_advice(location)}")
+        yield cube
+
+
+def _advice(location: Location) -> str:
+    return f"Choose another store with --out; --reuse {location} copies the cells that still match."
 
 
 def _exists(record: dict[str, Any], location: Location) -> bool:
@@ -64,8 +71,7 @@ def _exists(record: dict[str, Any], location: Location) -> bool:
     changes = list(differences(attributes["study"], record))
     if changes:
         raise InputError(
-            "\n  ".join([f"{location} holds a different study:", *changes[:8]])
-            + f"\nChoose another store with --out; --reuse {location} copies the cells that still match."
+            "\n  ".join([f"{location} holds a different study:", *changes[:8]]) + f"\n{_advice(location)}"
         )
     return not attributes.get("creating")
 

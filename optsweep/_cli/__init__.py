@@ -9,7 +9,7 @@ from typing import Any
 import click
 
 from optsweep._cli.output import note, printable
-from optsweep.experiments.errors import InputError
+from optsweep.experiments.errors import InputError, nearest
 
 _COMMAND_MODULES = {
     "run": "sweeps",
@@ -36,7 +36,9 @@ class _Commands(click.Group):
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in _COMMAND_MODULES:
-            return None
+            if ctx.resilient_parsing:  # shell completion
+                return None
+            ctx.fail(f"No such command {cmd_name!r}; {nearest(cmd_name, _COMMAND_MODULES)}")
         command: click.Command = getattr(
             importlib.import_module(f"optsweep._cli.{_COMMAND_MODULES[cmd_name]}"), cmd_name
         )

@@ -85,4 +85,6 @@ def init(study: str | None, out: str | None) -> None:
         raise InputError(f"{target} already exists; choose another name with --out") from None
     except FileNotFoundError:
         raise InputError(f"the folder {Path(target).parent} does not exist") from None
+    except (NotADirectoryError, PermissionError) as error:
+        raise InputError(f"cannot write {target}: {error.strerror}") from None
     note(f"Wrote {target}. Run it with: optsweep run {target}")

@@ -59,6 +59,11 @@ steps = [51, 101]
         ("[51, 101]", "[1]\n[cluster]\nkind = 'slurm'", ["workers", "maximum"]),
         ("[51, 101]", '[1]\n[cluster]\nkind = "pbs"\nworkers = 1\nqueue = "a\\nls"', ["cluster.queue"]),
         ("[51, 101]", "[1]\n[quick]\noption = 3", ["quick.option", "did you mean 'options'"]),
+        ("[51, 101]", "[1]\nlabel = 'references'", ["'references'", "choose another"]),
+        ("[51, 101]", "[1]\nreplicates = 3", ["'replicates'", "belongs at the top"]),
+        ("[51, 101]", "[1]\n[cluster]\nseed = 3", ["cluster.seed", "belongs at the top"]),
+        ("count = 10", "min_price = 1", ["'min_price'", "belongs at the top"]),
+        ("count = 10", "count = 10.5", ["options.count cannot be 10.5"]),
         ("count = 10", "spot = [90, 100]", ["spot = { choice"]),
         ("count = 10", "spot = { unifrom = [1, 2] }", ["spot", "did you mean 'uniform'"]),
         ("count = 10", "spot = { uniform = [2, 1] }", ["spot", "[low, high]"]),
@@ -94,6 +99,15 @@ def test_a_study_reads_as_windows_saves_it(tmp_path, saved):
     assert resolved(load_study(tmp_path / "saved.toml")) == resolved(load_study(tmp_path / "clean.toml"))
 
 
+def test_counts_and_lists_may_be_written_as_people_write_them(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "~draft.toml").write_text(GOOD.replace("count = 10", "count = 1e2"), "utf-8")
+    assert len(load_study("~draft.toml").keys) == 100
+    methods = [{"name": "binomial", "steps": pd.Series([10, 20])}]
+    (grid,) = load_study({"options": {"sample": "broadie-detemple"}, "methods": methods}).methods
+    assert grid.axes == {"steps": {"steps": [10, 20]}}
+
+
 def test_too_many_cells_are_refused_before_any_option_is_drawn(monkeypatch):
     monkeypatch.delattr("optsweep.experiments.study.options.draw")
     methods = [{"name": "monte_carlo", "paths": [10, 20]}]
@@ -126,6 +140,12 @@ def test_init_copies_a_built_in_study_that_is_valid_at_full_size(command, name):
     rows = json.loads(command("run", f"{name}.toml", "--dry-run", "--format", "json").out)
     quick = json.loads(command("run", name, "--quick", "--dry-run", "--format", "json").out)
     assert 0 < quick[-1]["cells"] < rows[-1]["cells"]
+
+
+def test_a_misspelt_command_or_place_is_named(command, tmp_path):
+    assert "did you mean 'status'" in command("staus", expect=2).err
+    (tmp_path / "file").touch()
+    assert "cannot write file/a.toml" in command("init", "file/a.toml", expect=2).err
 
 
 def test_init_never_overwrites(command, tmp_path):

@@ -120,6 +120,44 @@ def test_a_scheduler_that_is_not_there_is_named(command, tmp_path):
     assert "not both" in command("run", "exotics", "--scheduler", address, "--workers", 1, expect=2).err
 
 
+def test_a_lost_scheduler_ends_the_run_with_a_plain_message(trouble):
+    address = start_scheduler(trouble, "tcp")
+    (scheduler,) = trouble.alive()
+    start_worker(trouble, address, "only")
+    driver = trouble.start_and_hold("--untracked", "--scheduler", address)
+    scheduler.kill()
+    assert driver.wait(120) == 1
+    assert "Dask scheduler was lost" in driver.errors()
+    assert "Traceback" not in driver.errors()
+
+
+def test_what_is_not_a_client_is_refused(client, study, tmp_path):
+    with Client(client.scheduler.address, set_as_default=False) as closed:
+        pass
+    for wrong, said in [(client.scheduler.address, "goes in scheduler"), (closed, "closed")]:
+        with pytest.raises(optsweep.InputError, match=said):
+            optsweep.run(study, tmp_path / "cube.zarr", client=wrong)
+
+
+SLURM = {"kind": "slurm", "cores": 1, "memory": "2 GB", "host": "127.0.0.1"}
+
+
+@pytest.mark.parametrize(
+    ("cluster", "said"),
+    [
+        ({"interface": "absent"}, "not a valid network interface"),
+        (SLURM | {"workers": 2}, "invalid partition"),
+        (SLURM | {"maximum": 2}, "invalid partition"),
+    ],
+)
+def test_a_cluster_that_cannot_start_says_why(study, tmp_path, monkeypatch, cluster, said):
+    (tmp_path / "sbatch").write_text("#!/bin/sh\necho invalid partition >&2; exit 1\n")
+    (tmp_path / "sbatch").chmod(0o755)
+    monkeypatch.setenv("PATH", f"{tmp_path}:{os.environ['PATH']}")
+    with pytest.raises(optsweep.InputError, match=said):
+        optsweep.run(study | {"cluster": cluster}, tmp_path / "cube.zarr", tracked=False)
+
+
 def test_an_adaptive_slurm_cluster_submits_jobs_and_cancels_them(trouble, tmp_path):
     """dask-jobqueue is real; `sbatch` and `scancel` are scripts that run and end the job on this machine."""
     for name, script in {

@@ -1,11 +1,15 @@
 """Real flows, against a real Prefect server."""
 
+import asyncio
 import sys
+import warnings
 
 import httpx
 import pytest
 
-from optsweep.flows.server import private_server
+from optsweep.experiments.study.load import load_study
+from optsweep.flows.server import free_port, private_server
+from optsweep.flows.stages import Request, prepared
 from support.processes import Processes, wait_until
 
 OWN_FLOW = """
@@ -74,6 +78,44 @@ def test_users_call_it_from_their_own_flows(user, api, client, tmp_path):
     assert script.output().strip() == str(next((tmp_path / "stores").glob("study-20*Z.zarr")))
     children = found(api, "flow_runs", flow_runs={"parent_task_run_id": {"is_null_": False}})
     assert [run["state_type"] for run in children] == ["COMPLETED"] * 2
+
+
+def test_a_run_under_an_event_loop_is_recorded_before_its_server_stops(api, client, study, tmp_path):
+    from optsweep.flows.flow import track
+
+    async def as_in_a_notebook():
+        request = Request(out=tmp_path / "cube.zarr", client=client, report=False)
+        with prepared(load_study(study), request) as ready:
+            track(ready, str(api.base_url))
+
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", RuntimeWarning)
+        asyncio.run(as_in_a_notebook())
+    assert not [warning for warning in caught if "never awaited" in str(warning.message)]
+    assert found(api, "flow_runs", flow_runs={"name": {"any_": ["mixed"]}})[0]["state_type"] == "COMPLETED"
+
+
+def test_a_server_that_is_not_there_is_named(command):
+    from prefect.settings import PREFECT_API_URL, temporary_settings
+
+    url = f"http://127.0.0.1:{free_port()}/api"
+    with temporary_settings({PREFECT_API_URL: url}):
+        for start in (["run"], ["schedule", "--every", 60]):
+            assert url in command(*start, "hull-white-grid", "--out", start[0], expect=2).err
+
+
+def test_a_finished_run_stands_even_if_prefect_cannot_record_it(api, client, study, tmp_path, monkeypatch):
+    from optsweep.flows.flow import track
+
+    def lost(*_, **__):
+        raise httpx.ConnectError("the server has gone")
+
+    monkeypatch.setattr("optsweep.flows.flow.create_markdown_artifact", lost)
+    request = Request(out=tmp_path / "cube.zarr", client=client, report=False)
+    with prepared(load_study(study | {"name": "lost"}), request) as ready:
+        with pytest.warns(UserWarning, match="could not record that: the server has gone"):
+            track(ready, str(api.base_url))
+        assert (ready.frontier["coverage"] == 1).all()
 
 
 @pytest.mark.parametrize(

@@ -2,6 +2,7 @@
 
 import copy
 import json
+import shutil
 import socket
 import time
 
@@ -14,6 +15,7 @@ from moto.server import ThreadedMotoServer
 
 import optsweep
 from optsweep import InputError
+from optsweep.flows.server import free_port
 from optsweep.storage.format import StoreError
 from optsweep.storage.location import Location
 from optsweep.storage.lock import LOCK_FILE, is_locked, locked
@@ -90,6 +92,37 @@ def test_chunks_that_a_power_cut_tore_are_computed_again(sweep, study, tmp_path,
     xr.testing.assert_equal(sweep(study)["binomial"]["price"], expected)
 
 
+def test_what_is_whole_in_a_damaged_store_is_reused(sweep, study, tmp_path, command, capsys):
+    whole = sweep(study).load()
+    shutil.rmtree(tmp_path / "cube.zarr/monte_carlo")
+    with pytest.raises(InputError, match=r"(?s)lost the folder of monte_carlo.*--reuse"):
+        sweep(study)
+    assert "finite_difference" in command("status", "cube.zarr").out
+    (tmp_path / "cube.zarr/binomial/status/c/0/0/0/0").write_bytes(b"")
+    assert "binomial/status is damaged" in command("status", "cube.zarr", expect=1).err
+    new = sweep(study, "new.zarr", reuse=tmp_path / "cube.zarr")
+    assert f"Reused {20 * (1 + 2)} cells" in capsys.readouterr().err
+    for label in whole.children:
+        xr.testing.assert_equal(new[label]["price"], whole[label]["price"])
+
+
+def test_a_path_through_a_link_means_what_it_does_to_the_system(sweep, study, tmp_path):
+    (tmp_path / "disk/deep").mkdir(parents=True)
+    (tmp_path / "link").symlink_to("disk/deep")
+    assert sweep(study, "link/../cube.zarr").attrs["finished"]
+    assert (tmp_path / "disk/cube.zarr").is_dir()
+
+
+@pytest.mark.parametrize(("out", "said"), [("file/inner", "cannot write to file/inner"), ("a::b", "'::'")])
+@pytest.mark.parametrize("start", [["run"], ["schedule", "--every", 60]])
+def test_a_place_that_cannot_hold_a_store_is_bad_input(command, tmp_path, start, out, said):
+    (tmp_path / "file").touch()
+    errors = command(*start, "hull-white-grid", "--out", out, expect=2).err
+    assert said in errors
+    assert "resumes" not in errors
+    assert [path.name for path in tmp_path.iterdir()] == ["file"]
+
+
 def test_reuse_copies_the_cells_that_match_and_computes_the_rest(sweep, study, tmp_path, capsys):
     old = sweep(study, "old.zarr")
     wider = edited(study, ["options", "count"], 25) | {"replicates": 3}
@@ -158,6 +191,15 @@ def test_a_store_on_s3_is_written_resumed_read_and_reused(sweep, study, bucket, 
     assert "Reused 100 cells" in capsys.readouterr().err
     with pytest.raises(InputError, match="not an optsweep store"):
         sweep(study, f"{bucket}/runs")
+
+
+def test_an_object_store_that_is_out_of_reach_is_named(command, bucket, monkeypatch):
+    nowhere = {"endpoint_url": f"http://127.0.0.1:{free_port()}"}
+    monkeypatch.setitem(
+        fsspec.config.conf, "s3", nowhere | {"config_kwargs": {"retries": {"max_attempts": 0}}}
+    )
+    monkeypatch.setattr("s3fs.S3FileSystem.retries", 1)
+    assert "cannot reach s3://cubes/a.zarr" in command("status", f"{bucket}/a.zarr", expect=1).err
 
 
 @pytest.mark.parametrize(

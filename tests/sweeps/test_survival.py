@@ -12,6 +12,7 @@ import xarray as xr
 
 import optsweep
 from optsweep.experiments.results import PartialCubeWarning
+from optsweep.flows.server import free_port
 from support.processes import wait_until
 
 RUN = ("run", "study.toml", "--untracked", "--no-report", "--workers")
@@ -23,6 +24,8 @@ RUN = ("run", "study.toml", "--untracked", "--no-report", "--workers")
     ids=["SIGKILL", "SIGTERM", "Ctrl-C"],
 )
 def test_a_stopped_run_leaves_nothing_running_and_resumes(trouble, command, stop, tracked):
+    # An office's web proxy knows nothing of the run's own Prefect server.
+    trouble.environment |= {"http_proxy": f"http://127.0.0.1:{free_port()}", "no_proxy": "", "NO_PROXY": ""}
     driver = trouble.start_and_hold("--workers", 1, *([] if tracked else ["--untracked"]))
     assert trouble.listening_hosts() == {"127.0.0.1"}
     assert "a run is in progress" in command("status", trouble.store).err
