@@ -3,4 +3,4 @@
 import importlib.util
 
 if importlib.util.find_spec("QuantLib") is None:
-    raise ImportError("QuantLib is missing: pip install 'optsweep[quantlib]'")
+    raise ImportError("QuantLib is missing: install optsweep with the extra quantlib")

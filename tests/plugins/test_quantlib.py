@@ -147,7 +147,7 @@ def test_without_quantlib_one_message_names_the_extra():
     )
     assert "binomial" in listed.stdout
     assert "quantlib" not in listed.stdout
-    assert listed.stderr.count("optsweep[quantlib]") == 1
+    assert listed.stderr.count("the extra quantlib") == 1
     assert all(name in listed.stderr for name in method_names() if name.startswith("quantlib"))
 
 
