@@ -1,4 +1,4 @@
-"""The American put from its exercise boundary (Andersen, Lake and Offengenden 2016, their system B).
+"""The American put from its exercise boundary (Andersen, Lake and Offengenden 2016).
 
 The boundary is held as its depth, ln(its level at expiry / its level), at Chebyshev nodes in the root of the
 time left. The square of the depth is what is interpolated. Options lie side by side on the last axis.
@@ -56,8 +56,9 @@ def _rules(nodes: int) -> Rules:
 
 def american_puts(puts: UnitPuts, nodes: int, iterations: int) -> Floats:
     """Values in money of `shortened` puts. They have a meaning only where there is exactly one boundary."""
-    top = np.where(puts.dividend > puts.rate, np.log(puts.rate / puts.dividend), 0.0)
-    deepest = np.fmax(np.fmin(top - puts.perpetual_boundary, _DEEPEST), 1e-300)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        top = np.where(puts.dividend > puts.rate, np.log(puts.rate / puts.dividend), 0.0)
+        deepest = np.fmax(np.fmin(top - puts.perpetual_boundary, _DEEPEST), 1e-300)
     return puts.scale * _blocks(*puts[1:], top, deepest, *_rules(nodes), points_per_node(nodes), iterations)
 
 

@@ -163,8 +163,17 @@ def _prices(c: Contracts, settings: HullWhiteSettings, seeds: Seeds) -> Prices:
         for i in rows[stable[rows]]:
             terms = c.sign[i], strike[i], discount[i], jump[i], up[i]
             values[i] = _price(schedule, *terms, float(settings.h), quadratic)
-    reason = "the tree's probability is outside [0, 1]; use more steps"
-    return Prices.of(c.spot * np.maximum(values, 0)).mark(~stable, UNSTABLE, reason)
+    prices = Prices.of(c.spot * np.maximum(values, 0))
+    prices.mark(~stable, UNSTABLE, "the tree's probability is outside [0, 1]; use more steps")
+    return prices.mark(
+        _within_one_cell(c, settings.h), UNSTABLE, "the average moves far less than h; use a smaller h"
+    )
+
+
+def _within_one_cell(c: Contracts, h: float) -> Flags:
+    """Near the strike, interpolation then makes up a time value of the order of h."""
+    near_strike = np.abs(np.log(c.strike / c.spot)) < 2 * h + np.abs(c.rate - c.dividend) * c.maturity
+    return near_strike & (c.volatility * np.sqrt(c.maturity) < h / 4)
 
 
 def _extent(c: Contracts, settings: HullWhiteSettings) -> Floats:
@@ -190,7 +199,7 @@ def _declines(c: Contracts, settings: HullWhiteSettings) -> dict[str, Flags]:
         "hull_white prices only arithmetic Asians with a fixed strike": (
             (c.product != ASIAN) | c.geometric | c.floating
         ),
-        "the tables of averages would take over 4 GB; use a larger h or fewer steps": (
+        "the tables of averages would take over 4 GB; use a larger h, or fewer steps or dates": (
             random & (_memory(c, settings) > _MOST_BYTES)
         ),
         "the tabulated averages would overflow; use a smaller h or fewer steps": (

@@ -13,6 +13,11 @@ from optsweep.pricers.method import Method, setting
 from optsweep.pricers.prices import UNSTABLE, Prices
 from optsweep.pricers.unit_puts import UnitPuts
 
+_STURDY_NODES, _STURDY_ITERATIONS = 12, 8
+_UNRESOLVED = (
+    "too coarse for so long a maturity at these rates and this volatility; raise nodes and iterations"
+)
+
 
 @dataclass(frozen=True)
 class IntegralEquationSettings:
@@ -20,17 +25,28 @@ class IntegralEquationSettings:
     iterations: int = setting(10, "fixed-point sweeps over the boundary", low=1, high=1000)
 
 
+def _unresolved(puts: UnitPuts, settings: IntegralEquationSettings) -> Flags:
+    """Where these settings can miss by tens of percent."""
+    nodes = settings.nodes
+    # Past this many e-foldings of discount or drift, the integrals miss their peaks.
+    rows: Flags = np.abs(puts.rate) + np.abs(puts.dividend) + puts.deviation**2 / 2 > nodes**2 / 3
+    if nodes < _STURDY_NODES and (swept_away := puts.drift > 2 * puts.deviation).any():
+        # Paths leave the boundary before the first point of its integrals, which matters only near it.
+        in_reach = puts.log_spot * puts.drift < 5 * puts.deviation**2
+        rows |= swept_away & in_reach & (puts.log_spot > puts.perpetual_boundary)
+    if nodes < _STURDY_NODES or settings.iterations < _STURDY_ITERATIONS:
+        # The asset's legs grow and cancel, which magnifies every error.
+        rows |= puts.dividend < -1
+    return rows
+
+
 def _price(contracts: Contracts, settings: IntegralEquationSettings, seeds: Seeds) -> Prices:
     puts = UnitPuts.of(contracts)
     held, puts = puts.always_held, puts.shortened()
     values = american_puts(puts, settings.nodes, settings.iterations)
-    # Past this many e-foldings of discount or drift, the integrals miss their peaks by tens of percent.
-    unresolved = np.abs(puts.rate) + np.abs(puts.dividend) + puts.deviation**2 / 2 > settings.nodes**2 / 3
-    return Prices.of(np.where(held, european_vanilla(contracts), values)).mark(
-        unresolved & ~held,
-        UNSTABLE,
-        "too few nodes for so long a maturity at these rates and this volatility; raise nodes",
-    )
+    if held.any():
+        values[held] = european_vanilla(contracts[held])
+    return Prices.of(values).mark(_unresolved(puts, settings) & ~held, UNSTABLE, _UNRESOLVED)
 
 
 def _declines(c: Contracts, settings: IntegralEquationSettings) -> dict[str, Flags]:

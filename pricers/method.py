@@ -59,10 +59,12 @@ class Method(Generic[S]):
         for reason, rows in self.declines(contracts, settings).items():
             result.mark(rows, UNSUPPORTED, reason)
         accepted = result.status == OK
-        if accepted.any():
-            batch = contracts if accepted.all() else contracts[accepted]
-            with np.errstate(all="ignore"):
-                result.put(accepted, self.price(batch, settings, seeds[accepted]))
+        count = np.count_nonzero(accepted)
+        with np.errstate(all="ignore"):
+            if 0 < count == len(contracts):
+                result.put(slice(None), self.price(contracts, settings, seeds.copy()))
+            elif count:
+                result.put(accepted, self.price(contracts[accepted], settings, seeds[accepted]))
         return result.mark(~np.isfinite(result.price), FAILED, "the method gave no finite price")
 
 

@@ -27,11 +27,13 @@ class Prices:
         """Prices that are all ok until marked otherwise."""
         prices = np.array(price, np.float64, ndmin=1)
         count = len(prices)
+        reasons = np.empty(count, np.object_)
+        reasons.fill("")  # several times faster than np.full
         return cls(
             prices,
             np.full(count, stderr, np.float64),
             np.full(count, OK, np.int8),
-            np.full(count, "", np.object_),
+            reasons,
             {name: np.full(count, values, np.float64) for name, values in diagnostics.items()},
         )
 
@@ -42,14 +44,14 @@ class Prices:
 
     def mark(self, rows: Flags, status: int, reason: str) -> "Prices":
         """Withdraw the prices of those `rows` that are still ok, so that the first reason stands."""
-        rows = rows & (self.status == OK)
-        if rows.any():
+        if np.count_nonzero(rows):
+            rows = rows & (self.status == OK)
             self.price[rows] = self.stderr[rows] = np.nan
             self.status[rows] = status
             self.reason[rows] = reason
         return self
 
-    def put(self, rows: Flags | Ints, part: "Prices") -> None:
+    def put(self, rows: Flags | Ints | slice, part: "Prices") -> None:
         """Fill `rows` from the prices of just those contracts."""
         self.price[rows] = part.price
         self.stderr[rows] = part.stderr

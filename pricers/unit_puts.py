@@ -50,7 +50,8 @@ class UnitPuts(NamedTuple):
         """The log price at which a put that never expires is exercised, for a rate that is not negative."""
         drift, variance = self.drift, self.deviation**2
         spread = np.sqrt(drift**2 + 2 * self.rate * variance) + np.abs(drift)
-        markdown: Floats = np.where(drift > 0, variance / spread, spread / (2 * np.abs(self.rate)))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            markdown: Floats = np.where(drift > 0, variance / spread, spread / (2 * np.abs(self.rate)))
         return -np.log1p(markdown)
 
     def shortened(self) -> "UnitPuts":
@@ -61,7 +62,8 @@ class UnitPuts(NamedTuple):
         drift, noise = self.drift, _SURE_DEVIATIONS * self.deviation
         lowest_held = np.where(self.rate >= 0, self.perpetual_boundary, -np.inf)
         climb = -np.clip(self.log_spot, lowest_held, 0)
-        escaped = ((noise + np.sqrt(noise**2 + 4 * drift * climb)) / (2 * drift)) ** 2
+        with np.errstate(divide="ignore", invalid="ignore"):
+            escaped = ((noise + np.sqrt(noise**2 + 4 * drift * climb)) / (2 * drift)) ** 2
         life = np.fmin(
             np.where(drift > 0, escaped, 1), _FULL_DISCOUNT / np.maximum(self.rate, _FULL_DISCOUNT)
         )

@@ -158,7 +158,7 @@ def _solve(
 
 def _prices(c: Contracts, settings: VecerSettings, seeds: Seeds) -> Prices:
     # A floating strike is the opposite right struck at the spot, with time reversed and the rates swapped
-    # (Henderson and Wojakowski 2002). Reversal makes today's term certain, and the last one optional.
+    # (Henderson and Wojakowski). Reversal makes today's term certain, and the last one optional.
     rate, dividend = np.where(c.floating, [c.dividend, c.rate], [c.rate, c.dividend]) * c.maturity
     sign, strike = np.where(c.floating, -c.sign, c.sign), np.where(c.floating, 1.0, c.strike / c.spot)
     dated = c.dates > 0

@@ -13,16 +13,16 @@ from optsweep.pricers.certain import or_certain
 from optsweep.pricers.closed_form.method import CLOSED_FORM
 from optsweep.pricers.contracts import EUROPEAN, Contracts
 from optsweep.pricers.lattice.blocks import Blocks
-from optsweep.pricers.lattice.lanes import LANES
-from optsweep.pricers.lattice.schedule import Schedule, periods, steps_per_period
-from optsweep.pricers.lattice.unit_puts import (
+from optsweep.pricers.lattice.bounded_puts import (
     LARGEST_EXPONENT,
     OVERFLOW,
-    UnitPuts,
+    BoundedPuts,
     floored,
-    not_unit_puts,
+    not_bounded_puts,
     without_background,
 )
+from optsweep.pricers.lattice.lanes import LANES
+from optsweep.pricers.lattice.schedule import Schedule, periods, steps_per_period
 from optsweep.pricers.method import Method, NoSettings, setting
 from optsweep.pricers.prices import UNSTABLE, Prices
 
@@ -53,7 +53,7 @@ class _Rollbacks:
     """Prices one batch at any number of steps, and remembers where a tree was unsound."""
 
     def __init__(self, contracts: Contracts, tree: Tree) -> None:
-        self.contracts, self.tree, self.puts = contracts, tree, UnitPuts.of(contracts)
+        self.contracts, self.tree, self.puts = contracts, tree, BoundedPuts.of(contracts)
         self.faults: list[tuple[str, Flags]] = []
 
     def allowed(self, per_period: Ints) -> Ints:
@@ -159,7 +159,7 @@ BINOMIAL = Method(
     summary="Five binomial trees and their refinements: vanillas in every exercise style, and digitals",
     settings=BinomialSettings,
     price=or_certain(_price),
-    declines=not_unit_puts,
+    declines=not_bounded_puts,
     cost=_cost,
     memory=lambda contracts, settings: 8.0 * LANES * _steps(contracts, settings),
     lanes=LANES,

@@ -1,4 +1,4 @@
-"""Backward induction through a tree of unit puts, with options across the vector lanes.
+"""Backward induction through a tree of bounded puts, with options across the vector lanes.
 
 Node j of level i is reached by j rises in i steps. Only a window of each level is visited: by Hoeffding's
 inequality a path is outside it with a probability under 1e-12, and values are bounded, so whatever is left
@@ -12,6 +12,7 @@ import numpy as np
 
 from optsweep.pricers.arrays import Floats, Ints
 from optsweep.pricers.jit import inlined, kernel
+from optsweep.pricers.lattice.bounded_puts import BACKGROUND
 from optsweep.pricers.lattice.lanes import (
     LANES,
     Lanes,
@@ -23,7 +24,6 @@ from optsweep.pricers.lattice.lanes import (
     spread,
     store,
 )
-from optsweep.pricers.lattice.unit_puts import BACKGROUND
 from optsweep.pricers.normal import normal_cdf
 
 REACH: Final = 4.25
@@ -34,7 +34,7 @@ _FAR = 8.5  # deviations from the strike at which an option is worth its forward
 
 
 class Lattice(NamedTuple):
-    """Unit puts, with time counted in steps. Log x moves by shift + jump or by shift - jump."""
+    """Bounded puts, with time counted in steps. Log x moves by shift + jump or by shift - jump."""
 
     log_x: Floats
     shift: Floats

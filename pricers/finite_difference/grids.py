@@ -9,7 +9,7 @@ from scipy.special import log_ndtr, ndtr
 from optsweep.pricers.arrays import Flags, Floats
 from optsweep.pricers.contracts import ASSET_OR_NOTHING, CASH_OR_NOTHING, VANILLA, Contracts
 from optsweep.pricers.finite_difference.stepper import Equation
-from optsweep.pricers.lattice.unit_puts import LARGEST_EXPONENT, OVERFLOW, UnitPuts
+from optsweep.pricers.lattice.bounded_puts import LARGEST_EXPONENT, OVERFLOW, BoundedPuts
 
 _REACH = 4.5  # deviations of the final log price, on each side of its mean
 
@@ -29,11 +29,11 @@ class Grid(NamedTuple):
 
 
 def _log_grid(c: Contracts, nodes: int, s_max: float) -> Grid:
-    """Unit puts on nodes evenly spaced in log price, which move with its drift and end with the spot on one.
+    """Nodes evenly spaced in log price, which move with its drift and end with the spot on one.
 
     On moving nodes the equation is the heat equation, so no drift is too strong for the grid.
     """
-    puts, deviation = UnitPuts.of(c), c.volatility * np.sqrt(c.maturity)
+    puts, deviation = BoundedPuts.of(c), c.volatility * np.sqrt(c.maturity)
     spacing, middle, travel = 2 * _REACH * deviation / nodes, nodes // 2, puts.drift * c.maturity
     lowest = puts.log_x + travel - middle * spacing
     zero, one = np.zeros(len(c)), np.ones(len(c))
@@ -84,12 +84,14 @@ def _uniform_grid(c: Contracts, nodes: int, s_max: float) -> Grid:
         kink=zero,
     )
     within_one_cell = (deviation < spacing / 10) & (np.abs(spot - 1) < 3 * spacing)
+    near_strike = np.abs(spot - 1) < 2 * spacing + np.abs(growth) + 3 * deviation
+    blurs_the_jump = ~vanilla & near_strike & (deviation < spacing)
     rises_from_zero = (spot < 3 * spacing) & (np.log(spot) + np.abs(growth) + 3 * deviation > 0)
     faults = {
         _TOO_SHORT: _top_matters(np.log(spot), np.log(s_max), growth, deviation),
         # A weight is negative at the strike, and the drift carries the payoff's kink across nodes.
         _OSCILLATES: np.abs(growth) > np.maximum(deviation**2 / spacing, 2 * spacing),
-        _UNRESOLVED: within_one_cell | rises_from_zero,
+        _UNRESOLVED: within_one_cell | blurs_the_jump | rises_from_zero,
     }
     return Grid(equation, np.where(in_cash, c.cash, c.strike), faults)
 

@@ -11,9 +11,9 @@ from optsweep.pricers.contracts import Contracts
 from optsweep.pricers.finite_difference.grids import GRIDS
 from optsweep.pricers.finite_difference.stepper import Equation, Stepping, solve
 from optsweep.pricers.lattice.blocks import Blocks
+from optsweep.pricers.lattice.bounded_puts import BoundedPuts, floored, not_bounded_puts, without_background
 from optsweep.pricers.lattice.lanes import LANES
 from optsweep.pricers.lattice.schedule import Schedule, steps_per_period
-from optsweep.pricers.lattice.unit_puts import UnitPuts, floored, not_unit_puts, without_background
 from optsweep.pricers.method import Method, setting
 from optsweep.pricers.prices import UNSTABLE, Prices
 
@@ -63,7 +63,7 @@ def _past_stability_limit(e: Equation, steps: Ints, nodes: int) -> Flags:
 
 def _out_of_bounds(contracts: Contracts, values: Floats) -> Flags:
     """By more than 1% of the most that the contract can be worth."""
-    puts = UnitPuts.of(contracts)
+    puts = BoundedPuts.of(contracts)
     most: Floats = puts.unit * np.exp(np.maximum(-puts.rate * contracts.maturity, 0))
     return ~((values >= -0.01 * most) & (values <= 1.01 * most))
 
@@ -103,7 +103,7 @@ FINITE_DIFFERENCE = Method(
     summary="Five schemes on a log or a uniform grid: vanillas in every exercise style, and digitals",
     settings=FiniteDifferenceSettings,
     price=or_certain(_price),
-    declines=not_unit_puts,
+    declines=not_bounded_puts,
     cost=_cost,
     memory=lambda contracts, settings: 6 * 8.0 * LANES * settings.nodes,
     lanes=LANES,

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from optsweep.pricers.arrays import Floats, Ints
 from optsweep.pricers.jit import inlined, kernel
+from optsweep.pricers.lattice.bounded_puts import BACKGROUND
 from optsweep.pricers.lattice.lanes import (
     LANES,
     Lanes,
@@ -20,7 +21,6 @@ from optsweep.pricers.lattice.lanes import (
     spread,
     store,
 )
-from optsweep.pricers.lattice.unit_puts import BACKGROUND
 
 
 class Equation(NamedTuple):

@@ -2,7 +2,7 @@
 
 A step adds a normal variable to y, then folds the new price into the average. That prices a floating strike
 with the share as the unit of account. Read from maturity back to today, the same recursion builds the
-average itself (Carverhill and Clewlow 1990), which prices a European fixed strike.
+average itself, which prices a European fixed strike.
 """
 
 import math

@@ -23,7 +23,7 @@ from optsweep.pricers.contracts import (
     Contracts,
 )
 from optsweep.pricers.jit import inlined, kernel
-from optsweep.pricers.quadrature.lattice import (
+from optsweep.pricers.quadrature.gaussian_grid import (
     SIDE,
     TAIL,
     crossing,

@@ -1,5 +1,6 @@
 """Reference prices for Asians: backward induction, extrapolated in the step where time is continuous."""
 
+import math
 from collections.abc import Callable
 from itertools import pairwise
 from typing import Final, NamedTuple
@@ -17,6 +18,11 @@ _SMALL_PRICE: Final = 0.5
 """Below this price, or this percentage of the spot, the aim is for an absolute error."""
 _PATIENCE: Final = 4.0
 """A price is refined no further once the estimated cost of its last attempt exceeds these seconds."""
+_LONG_WAIT: Final = 60.0
+"""Past this estimated cost of a first attempt, a price is interpolated from contracts with fewer dates."""
+_FEWER_DATES: Final = (256, 128, 64)
+_ENDLESS: Final = 1000.0
+"""Past this one, a contract that cannot be interpolated is declined."""
 
 
 class _Plan(NamedTuple):
@@ -116,22 +122,80 @@ def _refine(group: Contracts, plan: _Plan) -> tuple[Floats, Floats]:
     return np.maximum(price, 0), error + plan.floor * (group.spot + np.abs(price))
 
 
-def asian_reference(contracts: Contracts) -> Prices:
-    """Any Asian that `asian_reference_declines` does not name, with an estimate of the absolute error."""
+def _from_fewer_dates(c: Contracts) -> tuple[Floats, Floats]:
+    """Prices and errors with exercise from the first date on, between those on fewer dates and on none.
+
+    With n dates, the gap to the continuous contract is a polynomial in 1 / sqrt(n), divided by n.
+    """
+    limit, limit_error = _directly(c.replace(dates=0, exercise=AMERICAN, includes_spot=True))
+    prices, errors = zip(*(_directly(c.replace(dates=dates)) for dates in _FEWER_DATES), strict=True)
+
+    def shares(counts: tuple[int, ...]) -> list[Floats]:
+        """Of each gap in the one that is wanted, by Lagrange's formula."""
+        return [
+            n / c.dates * math.prod((c.dates**-0.5 - m**-0.5) / (n**-0.5 - m**-0.5) for m in counts if m != n)
+            for n in counts
+        ]
+
+    def interpolated(counts: tuple[int, ...]) -> Floats:
+        gaps = (share * (price - limit) for share, price in zip(shares(counts), prices, strict=False))
+        return sum(gaps, limit)
+
+    price, weights = interpolated(_FEWER_DATES), shares(_FEWER_DATES)
+    inherited = sum(
+        (np.abs(weight) * error for weight, error in zip(weights, errors, strict=True)),
+        np.abs(1 - sum(weights)) * limit_error,
+    )
+    return np.maximum(price, 0), inherited + 2 * np.abs(price - interpolated(_FEWER_DATES[:-1]))
+
+
+def _directly(contracts: Contracts) -> tuple[Floats, Floats]:
     price, error = np.empty(len(contracts)), np.empty(len(contracts))
     for rows, group in alike(contracts):
         plan = next(plan for plan, applies in _plans(group) if applies[0])
         price[rows], error[rows] = _refine(group, plan)
+    return price, error
+
+
+def _direct_cost(contracts: Contracts) -> Floats:
+    cost = np.zeros(len(contracts))
+    for plan, rows in _plans(contracts):
+        if rows.any():
+            cost[rows] = _attempt_cost(contracts[rows], *plan.sizes[0])
+    return cost
+
+
+def _costs_over(seconds: float, c: Contracts, rows: Flags) -> Flags:
+    """Those of `rows` that have early exercise, and so many dates that they take longer than this."""
+    rows = rows & (c.exercise != EUROPEAN) & (c.dates > 2 * _FEWER_DATES[0])
+    if rows.any():
+        rows &= _direct_cost(c) > seconds
+    return rows
+
+
+def _interpolated(c: Contracts) -> Flags:
+    return _costs_over(_LONG_WAIT, c, c.first_exercise == 1)
+
+
+def asian_reference(contracts: Contracts) -> Prices:
+    """Any Asian that `asian_reference_declines` does not name, with an estimate of the absolute error."""
+    price, error = np.empty(len(contracts)), np.empty(len(contracts))
+    dense = _interpolated(contracts)
+    for rows, route in ((~dense, _directly), (dense, _from_fewer_dates)):
+        if rows.any():
+            price[rows], error[rows] = route(contracts[rows])
     return Prices.of(price, error=error)
 
 
 def asian_reference_declines(contracts: Contracts) -> dict[str, Flags]:
-    too_wide = contracts.is_product(ASIAN) & overflows(contracts)
-    return {"the volatility or the rates of this Asian are too high for its maturity": too_wide}
+    asian = contracts.is_product(ASIAN)
+    too_wide = asian & overflows(contracts)
+    too_slow = _costs_over(_ENDLESS, contracts, asian & (contracts.first_exercise > 1))
+    return {
+        "the volatility or the rates of this Asian are too high for its maturity": too_wide,
+        "an Asian with first_exercise would take too long on so many dates; use fewer dates": too_slow,
+    }
 
 
 def asian_reference_cost(contracts: Contracts) -> Floats:
-    cost = np.zeros(len(contracts))
-    for plan, rows in _plans(contracts):
-        cost[rows] = _attempt_cost(contracts[rows], *plan.sizes[0])
-    return cost
+    return np.where(_interpolated(contracts), 2 * _PATIENCE, _direct_cost(contracts))

@@ -8,7 +8,7 @@ from optsweep.pricers.contracts import AMERICAN, BERMUDAN, VANILLA, Contracts
 from optsweep.pricers.hull_white import HULL_WHITE, HullWhiteSettings
 from optsweep.pricers.quadrature.asian import price_asians
 from optsweep.pricers.reference.american import american_reference
-from optsweep.pricers.reference.asian import asian_reference, asian_reference_declines
+from optsweep.pricers.reference.asian import asian_reference, asian_reference_cost, asian_reference_declines
 from support.asians import (
     KINDS,
     asians,
@@ -139,9 +139,14 @@ def test_waiting_a_moment_beats_exercise_today():
     assert result.price > 30 + 10 * result.diagnostics["error"]
 
 
+def only_decline(contracts):
+    (decline,) = (item for item in asian_reference_declines(contracts).items() if item[1].any())
+    return decline
+
+
 def test_only_a_grid_that_would_overflow_is_declined():
     contracts = asians(3, exercise="american", dates=[0, 12, 0], volatility=[1, 1, 50], maturity=30)
-    ((reason, rows),) = asian_reference_declines(contracts).items()
+    reason, rows = only_decline(contracts)
     assert "too high" in reason
     assert rows.tolist() == [False, False, True]
 
@@ -153,3 +158,19 @@ def test_a_price_does_not_depend_on_its_batch():
     )  # fmt: skip
     contracts = contracts.replace(floating=contracts.exercise == AMERICAN)
     assert_alone_as_together(lambda c: asian_reference(c).price, contracts)
+
+
+def test_interpolating_from_fewer_dates_agrees_with_using_them_all(monkeypatch):
+    contract = asians(1, exercise="bermudan", strike_style="floating", dates=1000, includes_spot=False)
+    in_full = asian_reference(contract)
+    monkeypatch.setattr("optsweep.pricers.reference.asian._LONG_WAIT", 0.0)
+    assert asian_reference(contract).price != in_full.price
+    assert_covers(contract, in_full.price, 1e-4, in_full.diagnostics["error"])
+
+
+def test_a_million_dates_are_affordable_or_declined():
+    c = asians(3, exercise=["american", "bermudan", "bermudan"], dates=10**6, first_exercise=[1, 1, 2])
+    assert (asian_reference_cost(c[:2]) < 60).all()
+    reason, rows = only_decline(c)
+    assert "fewer dates" in reason
+    assert rows.tolist() == [False, False, True]

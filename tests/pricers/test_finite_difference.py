@@ -183,3 +183,10 @@ def test_an_unsound_grid_is_unstable_and_spoils_no_neighbour(terms, settings, ca
 def test_a_higher_top_takes_in_a_high_spot():
     call = one_option(right="call", spot=400)
     assert price(call, grid="uniform", s_max=8.0) == pytest.approx(european_vanilla(call), rel=1e-6)
+
+
+def test_a_digital_near_expiry_needs_a_uniform_grid_finer_than_its_spread():
+    digital = one_option(product="cash_or_nothing", right="call", spot=100.4, rate=0, dividend=0)
+    digital = digital.replace(strike=100, volatility=0.2, maturity=4e-4)
+    assert "too few nodes" in evaluate(digital, grid="uniform").reason[0]
+    assert price(digital, 50, 6000, grid="uniform") == pytest.approx(0.84038, abs=2e-3)  # N(d2)

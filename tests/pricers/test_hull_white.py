@@ -102,8 +102,11 @@ def test_extremes_keep_parity_or_are_unstable():
     c = extreme_asians(80, dates=np.resize([1, 3, 12, 60], 80))
     call, put = (evaluate(c.replace(sign=sign), 60, 0.02) for sign in (1, -1))
     stable = np.abs(c.rate - c.dividend) * np.sqrt(c.maturity / 60) <= c.volatility
+    assert all("more steps" in reason for reason in call.reason[~stable])
+    blurred = np.array(["smaller h" in reason for reason in call.reason])
+    assert (c.volatility * np.sqrt(c.maturity) < 0.005)[blurred].all()
+    stable &= ~blurred
     np.testing.assert_array_equal(call.status, np.where(stable, OK, UNSTABLE))
-    assert "more steps" in call.reason[~stable][0]
     breach = np.abs(call.price - put.price - call_less_put(c)) / (c.spot + call.price + put.price)
     assert breach[stable].max() < 1e-10
 
@@ -134,3 +137,14 @@ def test_a_price_does_not_depend_on_its_batch():
     exercise = np.resize(["european", "american", "bermudan"], 12)
     contracts = asians(12, exercise=exercise, dates=np.resize([0, 0, 4, 7, 3, 5], 12))
     assert_alone_as_together(lambda c: evaluate(c, 30, 0.02).price, contracts)
+
+
+def test_an_average_that_moves_far_less_than_h_is_unstable_near_the_money():
+    c = Contracts.of(
+        product="asian", right="call", spot=[99.99, 110], strike=100, rate=0, volatility=0.2, maturity=1e-5
+    )
+    coarse = evaluate(c)
+    assert list(coarse.status) == [UNSTABLE, OK]
+    assert "smaller h" in coarse.reason[0]
+    # So short an average is normal, with a third of the price's variance.
+    assert evaluate(c, 100, 1e-5).price == pytest.approx([0.01011, 10], rel=0.02)

@@ -99,3 +99,32 @@ def test_too_few_nodes_for_a_long_life_are_unstable():
 def test_a_price_does_not_depend_on_its_lane():
     assert_array_equal(price(SAMPLE)[:70], [price(SAMPLE[i : i + 1])[0] for i in range(70)])
     assert_array_equal(price(SAMPLE)[7:], price(SAMPLE[7:]))
+
+
+@pytest.mark.parametrize(
+    ("spot", "rate", "dividend", "volatility", "settings", "truth"),
+    [
+        (100, 0.5647, 0.376, 0.1233, (6, 6), 1.3568),
+        (100, 1.4388, 0.4569, 0.4416, (8, 8), 3.3525),
+        (100, 0.11, -0.4, 0.3, (6, 6), 3.3261),
+        (108, 0.0, -0.19, 0.84, (12, 1), 61.944),
+    ],
+)
+def test_coarse_settings_are_unstable_where_they_would_miss_by_far(
+    spot, rate, dividend, volatility, settings, truth
+):
+    # The true values are from QuantLib's fixed-point engine on a fine scheme.
+    c = Contracts.of(
+        exercise="american", right="put", spot=spot, strike=100, rate=rate, dividend=dividend,
+        volatility=volatility, maturity=10,
+    )  # fmt: skip
+    assert INTEGRAL_EQUATION.evaluate(c, IntegralEquationSettings(*settings)).status[0] == UNSTABLE
+    assert price(c) == pytest.approx(truth, rel=2e-3)
+
+
+def test_the_coarsest_settings_price_ordinary_contracts_and_those_far_from_the_boundary():
+    calm = Contracts.of(
+        exercise="american", right="put", spot=[80, 120], strike=100, rate=0.05, volatility=0.01, maturity=1
+    )
+    assert_allclose(price(calm, nodes=2, iterations=1), [20, 0], atol=1e-9)
+    assert np.isfinite(price(SAMPLE, nodes=2, iterations=1)).all()

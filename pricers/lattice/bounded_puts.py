@@ -21,7 +21,7 @@ LARGEST_EXPONENT: Final = 700.0
 OVERFLOW: Final = "the prices that the asset can reach overflow at this volatility, drift and maturity"
 
 
-class UnitPuts(NamedTuple):
+class BoundedPuts(NamedTuple):
     """`unit` puts on x, which is spot / strike for a put and strike / spot for a call.
 
     Each pays 1 - x, or 1 if it is digital, where x < 1. What delivers the asset is counted in shares, not
@@ -36,7 +36,7 @@ class UnitPuts(NamedTuple):
     drift: Floats  # of log x, per year
 
     @classmethod
-    def of(cls, c: Contracts) -> "UnitPuts":
+    def of(cls, c: Contracts) -> "BoundedPuts":
         digital = c.product != VANILLA
         in_shares = np.where(digital, c.product == ASSET_OR_NOTHING, c.sign > 0)
         return cls(
@@ -59,7 +59,7 @@ def floored(contracts: Contracts, prices: Floats) -> Floats:
     return np.maximum(prices, np.maximum(today, 0.0))
 
 
-def not_unit_puts(contracts: Contracts, settings: object) -> dict[str, Flags]:
+def not_bounded_puts(contracts: Contracts, settings: object) -> dict[str, Flags]:
     """What a tree or a grid declines."""
     digital = contracts.is_product(CASH_OR_NOTHING, ASSET_OR_NOTHING)
     return {
