@@ -167,10 +167,10 @@ def _direct_cost(contracts: Contracts) -> Floats:
 
 def _costs_over(seconds: float, c: Contracts, rows: Flags) -> Flags:
     """Those of `rows` that have early exercise, and so many dates that they take longer than this."""
-    rows = rows & (c.exercise != EUROPEAN) & (c.dates > 2 * _FEWER_DATES[0])
-    if rows.any():
-        rows &= _direct_cost(c) > seconds
-    return rows
+    slow: Flags = rows & (c.exercise != EUROPEAN) & (c.dates > 2 * _FEWER_DATES[0])
+    if slow.any():
+        slow &= _direct_cost(c) > seconds
+    return slow
 
 
 def _interpolated(c: Contracts) -> Flags:
