@@ -110,6 +110,9 @@ class OptionSource:
         else:
             frames = (self._frame(number, block) for number, block in enumerate(self._blocks))
             book = load_options(pd.concat(frames, ignore_index=True), origin="contracts")
+        for column in {column for block in self._blocks for column in block.vary}:
+            if book.table[column].isna().all():
+                raise InputError(f"vary names {column}, which none of the contracts has")
         if self.most is not None and len(book.contracts) > self.most:
             # Evenly spread, since files and grids keep like options together.
             rows = np.linspace(0, len(book.contracts) - 1, self.most).round().astype(np.int64)

@@ -1,5 +1,6 @@
 """Results go to standard output as a table, CSV or JSON; everything else goes to standard error."""
 
+import shutil
 import sys
 from typing import TYPE_CHECKING, Any
 
@@ -19,6 +20,9 @@ format_option = click.option(
 
 # Rich lays a table out in memory, at about a millisecond a row.
 _MOST_ROWS_SHOWN = 2000
+_LONGEST_WORD = 28
+GAP = 2
+"""Between columns."""
 
 
 def note(message: str) -> None:
@@ -50,20 +54,41 @@ def print_frontier(table: "pd.DataFrame", output_format: str) -> None:
 def _print_for_reading(frame: "pd.DataFrame", digits: int) -> None:
     import pandas as pd
     from rich import box
-    from rich.console import Console
+    from rich.console import Console, JustifyMethod
     from rich.table import Table
     from rich.text import Text
 
+    headings = [printable(str(name)) for name in frame]
+    rows = [
+        ["" if pd.isna(value) else _cell(value, digits) for value in row]
+        for row in frame.head(_MOST_ROWS_SHOWN).itertuples(index=False)
+    ]
+    widths = _widths(list(zip(headings, *rows, strict=True)))
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    for name in frame:
-        numeric = pd.api.types.is_numeric_dtype(frame[name])
-        table.add_column(Text(printable(str(name))), justify="right" if numeric else "left", overflow="fold")
-    for row in frame.head(_MOST_ROWS_SHOWN).itertuples(index=False):
-        table.add_row(*(Text("" if pd.isna(value) else _cell(value, digits)) for value in row))
-    # A pipe has no width, and folding there would split numbers.
-    Console(width=None if sys.stdout.isatty() else 10_000).print(table)
+    for heading, width, kind in zip(headings, widths, frame.dtypes, strict=True):
+        side: JustifyMethod = "right" if pd.api.types.is_numeric_dtype(kind) else "left"
+        table.add_column(Text(heading), justify=side, width=width, overflow="fold")
+    for row in rows:
+        table.add_row(*map(Text, row))
+    Console(width=sum(widths) + GAP * len(widths)).print(table)
     if len(frame) > _MOST_ROWS_SHOWN:
         note(f"Showing {_MOST_ROWS_SHOWN:,} of {len(frame):,} rows; --format csv or json prints them all.")
+
+
+def terminal_width() -> int:
+    return shutil.get_terminal_size().columns if sys.stdout.isatty() else sys.maxsize
+
+
+def _widths(columns: list[tuple[str, ...]]) -> list[int]:
+    """As narrow as the terminal asks, short of splitting a number or a name."""
+    from rich.cells import cell_len
+
+    widths = [max(map(cell_len, cells)) for cells in columns]
+    least = [min(max(map(cell_len, " ".join(cells).split(" "))), _LONGEST_WORD) for cells in columns]
+    for _ in range(sum(widths) + GAP * (len(widths) - 1) - terminal_width()):
+        roomiest = max(range(len(widths)), key=lambda column: widths[column] - least[column])
+        widths[roomiest] = max(widths[roomiest] - 1, least[roomiest])
+    return widths
 
 
 def _cell(value: Any, digits: int) -> str:

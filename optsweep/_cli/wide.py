@@ -1,24 +1,20 @@
 """Tables with more columns than a terminal has room for."""
 
-import shutil
-import sys
 from typing import TYPE_CHECKING
 
 import click
 
-from optsweep._cli.output import print_table
+from optsweep._cli.output import GAP, print_table, terminal_width
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _ROWS_MEASURED = 2000
-_GAP = 2
 
 
 def print_wide(table: "pd.DataFrame", *, digits: int, keys: int = 1) -> None:
     """Columns that do not fit go to further tables below, each led by the first `keys` columns."""
-    width = shutil.get_terminal_size().columns if sys.stdout.isatty() else sys.maxsize
-    for number, names in enumerate(_strips(table.head(_ROWS_MEASURED), width, digits, keys)):
+    for number, names in enumerate(_strips(table.head(_ROWS_MEASURED), terminal_width(), digits, keys)):
         if number:
             click.echo()
         print_table(table[names], "table", digits=digits)
@@ -27,14 +23,14 @@ def print_wide(table: "pd.DataFrame", *, digits: int, keys: int = 1) -> None:
 def _strips(table: "pd.DataFrame", width: int, digits: int, keys: int) -> list[list[str]]:
     def room(name: str) -> int:
         texts = (f"{cell:.{digits}g}" if isinstance(cell, float) else str(cell) for cell in table[name])
-        return max(map(len, [str(name), *texts])) + _GAP
+        return max(map(len, [str(name), *texts])) + GAP
 
     leading = list(table.columns[:keys])
     strips, free = [], 0
     for name in table.columns[keys:]:
         if (needed := room(name)) > free:
             strips.append(leading.copy())
-            free = width + _GAP - min(sum(map(room, leading)), 2 * width // 3)  # long names may wrap
+            free = width + GAP - min(sum(map(room, leading)), 2 * width // 3)  # long names may wrap
         strips[-1].append(name)
         free -= needed
     return strips

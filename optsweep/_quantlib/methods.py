@@ -101,7 +101,10 @@ def quantlib_finite_difference(
     )
 
 
-@_declare(accepts={"exercise": "american"}, cost=3e-4)
+@_declare(
+    accepts={"exercise": "american"},
+    cost=lambda options, scheme, **_: 0.01 if scheme == "high_precision" else 3e-4,
+)
 def quantlib_qdfp(
     options: Options,
     *,

@@ -68,6 +68,7 @@ steps = [51, 101]
         ("count = 10", "spot = { unifrom = [1, 2] }", ["spot", "did you mean 'uniform'"]),
         ("count = 10", "spot = { uniform = [2, 1] }", ["spot", "[low, high]"]),
         ("count = 10", "spot = { choice = [1, 2], weights = [1] }", ["weights"]),
+        ("count = 10", "vary = { barrier = [90] }", ["vary names barrier"]),
         ("count = 10", "volatility = -0.2", ["volatility", "-0.2"]),
         ("count = 10", "file = 'a.csv'", ["file cannot go with sample"]),
         ("count = 10", "count = 1_000_000_000_000", ["past the limit of 5,000,000"]),
