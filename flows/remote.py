@@ -62,5 +62,8 @@ class Remote:
     def submit(self, task: Task, workers: list[str] | None = None) -> Future[Any]:
         payload = pickle.dumps(task, pickle.HIGHEST_PROTOCOL)
         where = {"workers": workers, "allow_other_workers": True} if workers else {}
-        future: Future[Any] = self.client.submit(self._price, *self._code, payload, pure=False, **where)
+        # Strictly first in, first out, so that the driver can close one chunk before it opens many more.
+        future: Future[Any] = self.client.submit(
+            self._price, *self._code, payload, pure=False, fifo_timeout="0 ms", **where
+        )
         return future

@@ -1,3 +1,4 @@
+import logging
 import os
 import signal
 import sys
@@ -36,6 +37,8 @@ def client():
 
     with connect(Cluster(workers=2), None) as connected:
         yield connected
+        # Prefect's handler may hold the captured stream of a test that is over.
+        logging.disable(logging.INFO)
 
 
 @pytest.fixture

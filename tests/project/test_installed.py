@@ -36,25 +36,22 @@ def files(package):
 
 
 @pytest.fixture(scope="module")
-def repository(tmp_path_factory):
-    """The working tree's sources, committed in a repository of their own."""
-    folder = tmp_path_factory.mktemp("repository")
+def sources(tmp_path_factory):
+    """The working tree's sources, copied so that building leaves nothing in it."""
+    folder = tmp_path_factory.mktemp("sources")
     for name in ("optsweep", "pricers", "storage", "experiments", "flows"):
         shutil.copytree(
             ROOT / name, folder / name, symlinks=True, ignore=shutil.ignore_patterns("__pycache__")
         )
     for name in ("pyproject.toml", "README.md"):
         shutil.copy(ROOT / name, folder)
-    identity = ("-c", "user.name=test", "-c", "user.email=test@localhost")
-    for arguments in (("init", "-q"), ("add", "."), (*identity, "commit", "-qm", "Sources")):
-        subprocess.run(["git", *arguments], cwd=folder, check=True)
     return folder
 
 
 @pytest.fixture(scope="module")
-def installed(repository, tmp_path_factory):
+def installed(sources, tmp_path_factory):
     folder = tmp_path_factory.mktemp("wheel")
-    subprocess.run([*PIP, "wheel", *OFFLINE, "--wheel-dir", folder, repository], check=True)
+    subprocess.run([*PIP, "wheel", *OFFLINE, "--wheel-dir", folder, sources], check=True)
     return install(next(folder.glob("*.whl")), folder / "environment")
 
 
@@ -81,7 +78,14 @@ def test_a_wheel_runs_the_demo(installed, tmp_path):
     )
 
 
-def test_a_git_url_installs_the_same_files_as_a_wheel(installed, repository, tmp_path):
+@pytest.mark.skipif(not shutil.which("git"), reason="needs git")
+def test_a_git_url_installs_the_same_files_as_a_wheel(installed, sources, tmp_path):
+    repository = shutil.copytree(
+        sources, tmp_path / "repository", symlinks=True, ignore=shutil.ignore_patterns("build", "*.egg-info")
+    )
+    identity = ("-c", "user.name=test", "-c", "user.email=test@localhost")
+    for arguments in (("init", "-q"), ("add", "."), (*identity, "commit", "-qm", "Sources")):
+        subprocess.run(["git", *arguments], cwd=repository, check=True)
     from_git = install(f"git+{repository.as_uri()}", tmp_path / "environment")
     assert files(from_git) == files(installed)
     assert Path("experiments/studies/exotics.toml") in files(from_git)

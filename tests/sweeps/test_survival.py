@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -103,7 +104,9 @@ def in_child(out, dies_at=0):
     assert os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]) == (-signal.SIGKILL if dies_at else 0)
 
 in_child("whole.zarr")
-writes = int(pathlib.Path("writes").read_text())
+# Each worker that takes a task costs a write, and any run has at least one such worker.
+workers = len(json.loads(pathlib.Path("whole.zarr/zarr.json").read_text())["attributes"]["workers"])
+writes = int(pathlib.Path("writes").read_text()) - (workers - 1)
 for dies_at in (1, 2, 30, writes - 14, writes - 9, writes - 5, writes - 2, writes - 1, writes):
     in_child(f"killed-{dies_at}.zarr", dies_at)
 """
@@ -111,7 +114,6 @@ for dies_at in (1, 2, 30, writes - 14, writes - 9, writes - 5, writes - 2, write
 
 def test_a_run_killed_in_the_middle_of_any_write_resumes(sweep, study, client, tmp_path, recwarn):
     study["methods"] = study["methods"][2:]
-    sweep(study)  # so that every worker has priced something, and the runs below make the same writes
     arguments = [json.dumps(study), client.scheduler.address]
     subprocess.run([sys.executable, "-c", KILL_AT_WRITES, *arguments], cwd=tmp_path, check=True)
     whole = optsweep.open(tmp_path / "whole.zarr")
@@ -128,7 +130,7 @@ def test_a_full_disk_stops_the_run_clearly_and_it_resumes(sweep, client, tmp_pat
     private_mounts = ["unshare", "--map-root-user", "--mount", "sh", "-ec"]
     (tmp_path / "disk").mkdir()
     mount = "mount -t tmpfs -o size=1m none disk"
-    if sys.platform != "linux" or subprocess.run([*private_mounts, mount], cwd=tmp_path).returncode:
+    if not shutil.which("unshare") or subprocess.run([*private_mounts, mount], cwd=tmp_path).returncode:
         pytest.skip("cannot mount a small disk here")
     entries = "".join(f"[[methods]]\nname = 'binomial'\nlabel = 't{n}'\nsteps = {n}\n" for n in range(5, 20))
     (tmp_path / "s.toml").write_text("[options]\nsample = 'broadie-detemple'\ncount = 4000\n" + entries)
