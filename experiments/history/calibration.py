@@ -127,7 +127,10 @@ def _bound(given: str | datetime.date, *, is_end: bool) -> np.datetime64:
     if match := re.fullmatch(r"(\d{4}(?:-\d\d){0,2})(?:[T ]\d\d:.*)?", str(given).strip()):
         with suppress(ValueError):
             period = np.datetime64(match[1])
-            day: np.datetime64 = (period + int(is_end)).astype("datetime64[D]") - int(is_end)
+            if is_end:
+                following = period + np.timedelta64(1, np.datetime_data(period.dtype))
+                period = following - np.timedelta64(1, "D")
+            day: np.datetime64 = period.astype("datetime64[D]")
             return day
     name = "end (--to)" if is_end else "start (--from)"
     raise InputError(f"{name} cannot be {given!r}; expected a date such as 2020-03-31, 2020-03 or 2020")

@@ -63,7 +63,9 @@ def test_prices_depend_on_neither_workers_nor_batches_nor_chunks(sweep, study, t
     cut = optsweep.run(study, tmp_path / "cut.zarr", workers=1, tracked=False, report=False)
     assert cut["binomial"]["price"].encoding["chunks"] == (7, 1, 2, 1)
     for label in whole.children:
-        xr.testing.assert_equal(whole[label].ds[["price", "stderr"]], cut[label].ds[["price", "stderr"]])
+        xr.testing.assert_equal(
+            whole[label].dataset[["price", "stderr"]], cut[label].dataset[["price", "stderr"]]
+        )
 
 
 @pytest.mark.parametrize("common", [False, True])

@@ -135,9 +135,11 @@ def test_reuse_copies_the_cells_that_match_and_computes_the_rest(sweep, study, t
     np.testing.assert_array_equal(new["renamed"]["seconds"].sel(steps=40)[:20], copied)
     np.testing.assert_array_equal(new["monte_carlo"]["seconds"][:20, :, :2], old["monte_carlo"]["seconds"])
     fresh = sweep(wider, "fresh.zarr")
-    xr.testing.assert_equal(new.ds, fresh.ds)
+    xr.testing.assert_equal(new.dataset, fresh.dataset)
     for label in fresh.children:
-        xr.testing.assert_equal(new[label].ds.drop_vars("seconds"), fresh[label].ds.drop_vars("seconds"))
+        xr.testing.assert_equal(
+            new[label].dataset.drop_vars("seconds"), fresh[label].dataset.drop_vars("seconds")
+        )
 
 
 def test_reuse_follows_contracts_and_respects_seeds_and_versions(sweep, study, tmp_path, capsys):
