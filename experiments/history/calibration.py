@@ -128,7 +128,8 @@ def _bound(given: str | datetime.date, *, is_end: bool) -> np.datetime64:
         with suppress(ValueError):
             period = np.datetime64(match[1])
             if is_end:
-                following = period + np.timedelta64(1, np.datetime_data(period.dtype))
+                unit: Any = np.datetime_data(period.dtype)
+                following = period + np.timedelta64(1, unit)
                 period = following - np.timedelta64(1, "D")
             day: np.datetime64 = period.astype("datetime64[D]")
             return day
