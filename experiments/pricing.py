@@ -1,6 +1,5 @@
 """Price options with one method, here and now."""
 
-import functools
 import numbers
 from collections.abc import Mapping
 from typing import Any
@@ -8,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-from threadpoolctl import ThreadpoolController
 
 from optsweep.experiments.book.load import OptionBook, Options, load_options
 from optsweep.experiments.book.sources import unused_name
 from optsweep.experiments.errors import InputError
-from optsweep.experiments.settings import check_memory, find_method, is_accepted, make_settings
+from optsweep.experiments.resources import check_memory, costs, one_thread
+from optsweep.experiments.settings import find_method, make_settings
 from optsweep.experiments.tables.reading import Reading
 from optsweep.pricers.contracts import Contracts
 from optsweep.pricers.method import AnyMethod
@@ -53,7 +52,7 @@ def price_book(book: OptionBook, method: AnyMethod, settings: Any, seed: int) ->
     if isinstance(seed, bool) or not isinstance(seed, numbers.Integral) or not 0 <= int(seed) < 2**64:
         raise InputError(f"seed cannot be {seed!r}; expected a whole number from 0 to 2**64 - 1")
     check_memory(method, book.contracts, settings)
-    with _thread_pools(method.name).limit(limits=1):
+    with one_thread(method):
         prices = _evaluate(book.contracts, method, settings, int(seed))
     results = {
         "price": prices.price,
@@ -66,12 +65,6 @@ def price_book(book: OptionBook, method: AnyMethod, settings: Any, seed: int) ->
         unused_name(name, taken) if name in results else name: cells for name, cells in book.table.items()
     }
     return pd.DataFrame(given | results, copy=False)
-
-
-@functools.cache
-def _thread_pools(method_name: str) -> Any:
-    """Looking for the pools is slow, and only a newly imported method can have loaded another."""
-    return ThreadpoolController()
 
 
 def _evaluate(contracts: Contracts, method: AnyMethod, settings: Any, seed: int) -> Prices:
@@ -90,8 +83,7 @@ def _evaluate(contracts: Contracts, method: AnyMethod, settings: Any, seed: int)
 def _batch_size(contracts: Contracts, method: AnyMethod, settings: Any) -> int:
     if len(contracts) <= _SMALLEST_BATCH:
         return _SMALLEST_BATCH
-    sample = contracts[:: len(contracts) // 1000 + 1]
-    sample = sample[is_accepted(method, sample, settings)]
-    seconds = float(np.mean(method.cost(sample, settings))) if len(sample) else 0.0
+    sampled = costs(method, contracts[:: len(contracts) // 1000 + 1], settings)
+    seconds = float(sampled[sampled > 0].mean()) if sampled.any() else 0.0
     size = int(_BATCH_SECONDS / seconds) if seconds * _LARGEST_BATCH > _BATCH_SECONDS else _LARGEST_BATCH
     return max(_SMALLEST_BATCH, size + -size % method.lanes)

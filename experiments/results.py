@@ -16,6 +16,10 @@ from optsweep.storage.writing import Cube
 
 Results: TypeAlias = xr.DataTree | str | os.PathLike[str]
 
+# What is written beside a store.
+PLOT_SUFFIX = ".frontier.png"
+REPORT_SUFFIX = ".report.html"
+
 
 class PartialCubeWarning(UserWarning):
     """Some cells are still pending."""

@@ -9,12 +9,8 @@ import numpy as np
 import pydantic
 
 from optsweep.experiments.errors import InputError, nearest
-from optsweep.pricers.arrays import Flags
-from optsweep.pricers.contracts import Contracts
 from optsweep.pricers.method import AnyMethod
 from optsweep.pricers.registry import UnavailableMethodError, load_method, method_names
-
-MOST_TASK_BYTES = 4e9
 
 
 @dataclasses.dataclass(frozen=True)
@@ -98,24 +94,3 @@ def make_settings(method: AnyMethod, values: Mapping[str, Any], *, from_text: bo
         return method.settings(**checked)
     except ValueError as error:
         raise InputError(f"{method.name}: {error}") from None
-
-
-def is_accepted(method: AnyMethod, contracts: Contracts, settings: Any) -> Flags:
-    taken = np.ones(len(contracts), np.bool_)
-    for rows in method.declines(contracts, settings).values():
-        taken &= ~rows
-    return taken
-
-
-def check_memory(method: AnyMethod, contracts: Contracts, settings: Any) -> float:
-    """The bytes that the most demanding contract needs, refused if past the limit."""
-    contracts = contracts[is_accepted(method, contracts, settings)]
-    needed = float(np.max(method.memory(contracts, settings))) if len(contracts) else 0.0
-    if needed > MOST_TASK_BYTES:
-        numbers = {k: v for k, v in dataclasses.asdict(settings).items() if type(v) in (int, float)}
-        described = ", ".join(f"{name} = {value}" for name, value in numbers.items()) or "these contracts"
-        raise InputError(
-            f"{method.name} with {described} needs about {needed / 1e9:,.1f} GB for one option; "
-            f"the limit is {MOST_TASK_BYTES / 1e9:g} GB of memory per task"
-        )
-    return needed

@@ -16,7 +16,7 @@ from optsweep.experiments.analysis.frontier import for_each_kind, frontier
 from optsweep.experiments.analysis.options import Options
 from optsweep.experiments.analysis.sweeps import sweeps_of
 from optsweep.experiments.errors import InputError
-from optsweep.experiments.results import open_stored, store_errors_as_input
+from optsweep.experiments.results import PLOT_SUFFIX, REPORT_SUFFIX, open_stored, store_errors_as_input
 from optsweep.experiments.study.load import Study
 from optsweep.experiments.study.methods import MethodGrid
 from optsweep.experiments.study.schema import Cluster
@@ -37,8 +37,6 @@ from optsweep.storage.writing import Cube
 Stage = Callable[[], None]
 StorePath = str | os.PathLike[str]
 
-PLOT_SUFFIX = ".frontier.png"
-REPORT_SUFFIX = ".report.html"
 _WARM_UP_SECONDS = 0.05
 
 

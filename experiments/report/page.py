@@ -19,7 +19,7 @@ from optsweep.experiments.report.evidence import Evidence
 from optsweep.experiments.report.model import Chart, Table
 from optsweep.experiments.report.sections import sections
 from optsweep.experiments.report.svg import picture
-from optsweep.experiments.results import Results, as_tree, is_partial, store_errors_as_input
+from optsweep.experiments.results import REPORT_SUFFIX, Results, as_tree, is_partial, store_errors_as_input
 from optsweep.storage.location import Location
 
 _MOST_ROWS_SHOWN = 400
@@ -35,7 +35,7 @@ def report(results: Results, out: str | os.PathLike[str] | None = None) -> str:
         # A slip must not replace a book, a study or a file of the store.
         raise InputError(f"cannot write the report to {out}; end its name with .html")
     with store_errors_as_input():
-        target = Location(tree.encoding["source"]).beside(".report.html") if out is None else Location(out)
+        target = Location(tree.encoding["source"]).beside(REPORT_SUFFIX) if out is None else Location(out)
     if target.is_local:
         with replacing(Path(target.path)) as draft:
             draft.write_bytes(render(tree).encode())

@@ -13,9 +13,8 @@ from optsweep.experiments.errors import InputError, nearest
 from optsweep.experiments.study.axes import Axes, axes_of, shape_of, size_of
 from optsweep.experiments.study.sampling import SAMPLES, draw
 from optsweep.experiments.study.schema import Case, History, Options, advice_on, parse, parse_reading, within
+from optsweep.experiments.tables.limits import MOST_ROWS
 from optsweep.storage.location import expand_home
-
-MOST_OPTIONS = 5_000_000
 
 _DEFAULT_COUNT = 1000
 _VARIABLE = ("spot", "strike", "rate", "dividend", "volatility", "maturity", "barrier", "cash", "choose_time")
@@ -134,8 +133,8 @@ class OptionSource:
 
 
 def _check_count(count: int) -> None:
-    if count > MOST_OPTIONS:
-        raise InputError(f"{count:,} options are past the limit of {MOST_OPTIONS:,}")
+    if count > MOST_ROWS:
+        raise InputError(f"{count:,} options are past the limit of {MOST_ROWS:,}")
 
 
 def _with_variations(book: OptionBook, blocks: list[_Block]) -> OptionBook:

@@ -8,12 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from optsweep.experiments.settings import is_accepted
+from optsweep.experiments.resources import costs
 from optsweep.experiments.study.load import Study
 from optsweep.experiments.study.methods import MethodGrid
 from optsweep.experiments.sweep.measure import SHORTEST_TIMING, Batch, Task
 from optsweep.pricers.arrays import Flags, Floats, Ints
-from optsweep.pricers.contracts import Contracts
 from optsweep.pricers.prices import FAILED, PENDING
 from optsweep.storage.writing import Block, Region
 
@@ -66,34 +65,26 @@ def pieces(study: Study, grid: MethodGrid, block: Block, pace: Pace) -> Iterator
     packed_seconds = 0.0
     for position, rows in columns_in(block.region, is_unfinished(block["status"])):
         at, replicate = grid.locate(position)
-        costs = _costs(grid, contracts, grid.settings[at])[rows - options.start]
+        row_costs = costs(grid.method, contracts, grid.settings[at])[rows - options.start]
         while len(rows):
-            size = _batch_size(costs * pace.slowness, grid.method.lanes)
-            seconds = max(float(costs[:size].sum()), SHORTEST_TIMING / pace.slowness)
+            size = _batch_size(row_costs * pace.slowness, grid.method.lanes)
+            seconds = max(float(row_costs[:size].sum()), SHORTEST_TIMING / pace.slowness)
             if packed and (packed_seconds + seconds) * pace.slowness > TASK_SECONDS:
                 yield Piece(task_of(study, grid, packed), block, packed_seconds)
                 packed, packed_seconds = [], 0.0
             packed.append(Batch(rows[:size], position, dataclasses.asdict(grid.settings[at]), replicate))
             packed_seconds += seconds
-            rows, costs = rows[size:], costs[size:]
+            rows, row_costs = rows[size:], row_costs[size:]
     if packed:
         yield Piece(task_of(study, grid, packed), block, packed_seconds)
 
 
-def _costs(grid: MethodGrid, contracts: Contracts, settings: Any) -> Floats:
-    priced = is_accepted(grid.method, contracts, settings)
-    costs = np.zeros(len(contracts))
-    if priced.any():
-        costs[priced] = grid.method.cost(contracts if priced.all() else contracts[priced], settings)
-    return costs
-
-
-def _batch_size(costs: Floats, lanes: int) -> int:
+def _batch_size(row_costs: Floats, lanes: int) -> int:
     """The first of equal batches: a small last one would be timed with more than its share of overhead."""
-    running = np.cumsum(costs)
+    running = np.cumsum(row_costs)
     batches = math.ceil(running[-1] / TASK_SECONDS)
     if batches <= 1:
-        return len(costs)
+        return len(row_costs)
     size = int(np.searchsorted(running, running[-1] / batches)) + 1
     return math.ceil(size / lanes) * lanes
 

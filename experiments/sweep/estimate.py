@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from optsweep.experiments.settings import check_memory, is_accepted
+from optsweep.experiments.resources import check_memory, costs
 from optsweep.experiments.study.load import Study
 from optsweep.experiments.study.methods import MethodGrid
 from optsweep.experiments.study.schema import within
@@ -37,7 +37,7 @@ def estimate(study: Study) -> dict[MethodGrid, Estimate]:
     for grid in study.grids:
         with within(f"{study.origin}: {grid}"):
             memory = max(check_memory(grid.method, demanding, each) for each in grid.settings.values())
-        seconds = {at: _mean_seconds(grid, typical, each) for at, each in grid.settings.items()}
+        seconds = {at: float(costs(grid.method, typical, each).mean()) for at, each in grid.settings.items()}
         estimates[grid] = Estimate(seconds, memory)
     return estimates
 
@@ -49,15 +49,6 @@ def _most_demanding(contracts: Contracts) -> Contracts:
     kinds = [contracts.product, contracts.exercise, contracts.floating, contracts.geometric]
     sizes = pd.DataFrame({"dates": contracts.dates, "variance": contracts.volatility**2 * contracts.maturity})
     return contracts[np.unique(sizes.groupby(kinds).idxmax().to_numpy())]
-
-
-def _mean_seconds(grid: MethodGrid, contracts: Contracts, settings: object) -> float:
-    priced = contracts[is_accepted(grid.method, contracts, settings)]
-    return (
-        float(np.mean(grid.method.cost(priced, settings))) * len(priced) / len(contracts)
-        if len(priced)
-        else 0.0
-    )
 
 
 def dry_run(study: Study) -> pd.DataFrame:

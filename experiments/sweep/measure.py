@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numba.core import event
-from threadpoolctl import ThreadpoolController
 
+from optsweep.experiments.resources import one_thread
 from optsweep.experiments.sweep.clock import pricing_time
 from optsweep.pricers.arrays import Flags, Floats, Ints, Seeds
 from optsweep.pricers.contracts import EXERCISES, Contracts
@@ -87,7 +87,7 @@ def _code_loaded() -> tuple[int, int]:
 def measure(task: Task) -> Measured:
     method = load_method(task.method)
     cells, kernel_seconds = [], 0.0
-    with _thread_pools(task.method).limit(limits=1):
+    with one_thread(method):
         for batch in task.batches:
             rows = batch.rows - task.first_row
             seeds = stream_seeds(task.keys[rows], task.seed, batch.replicate, common_paths=task.common_paths)
@@ -160,12 +160,6 @@ def _timed(method: AnyMethod, contracts: Contracts, settings: Any, seeds: Seeds)
         runs += 1
     seconds = (pricing_time() - pricing_start) / runs / tried
     return _Run(prices, np.full(len(contracts), seconds), elapsed / runs)
-
-
-@functools.cache
-def _thread_pools(method: str) -> Any:
-    """Looked up again for each method, since importing one may load another BLAS."""
-    return ThreadpoolController()
 
 
 @functools.cache

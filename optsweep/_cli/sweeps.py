@@ -43,8 +43,9 @@ def run(
     if dry_run:
         _print_estimate(study, quick, output_format)
         return
+    from optsweep.experiments.results import PLOT_SUFFIX, REPORT_SUFFIX
     from optsweep.flows.run import run_sweep
-    from optsweep.flows.stages import PLOT_SUFFIX, REPORT_SUFFIX, Request
+    from optsweep.flows.stages import Request
 
     request = Request(out=out, workers=workers, scheduler=scheduler, reuse=reuse, report=not no_report)
     try:

@@ -8,7 +8,8 @@ from typing import Any, Final
 import numpy as np
 
 from optsweep.experiments.errors import InputError, nearest
-from optsweep.experiments.settings import find_method, is_accepted, make_settings
+from optsweep.experiments.resources import is_accepted
+from optsweep.experiments.settings import find_method, make_settings
 from optsweep.plugins._options import options_of
 from optsweep.pricers.arrays import Flags
 from optsweep.pricers.contracts import Contracts

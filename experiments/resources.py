@@ -1,0 +1,57 @@
+"""The time, memory and threads that pricing takes, in a sweep or in `price`."""
+
+import dataclasses
+import functools
+from contextlib import AbstractContextManager
+from typing import Any
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from optsweep.experiments.errors import InputError
+from optsweep.pricers.arrays import Flags, Floats
+from optsweep.pricers.contracts import Contracts
+from optsweep.pricers.method import AnyMethod
+
+MOST_TASK_BYTES = 4e9
+
+
+def is_accepted(method: AnyMethod, contracts: Contracts, settings: Any) -> Flags:
+    taken = np.ones(len(contracts), np.bool_)
+    for rows in method.declines(contracts, settings).values():
+        taken &= ~rows
+    return taken
+
+
+def costs(method: AnyMethod, contracts: Contracts, settings: Any) -> Floats:
+    """The method's estimate of CPU seconds for each contract, and zero for those that it declines."""
+    priced = is_accepted(method, contracts, settings)
+    seconds = np.zeros(len(contracts))
+    if priced.any():
+        seconds[priced] = method.cost(contracts if priced.all() else contracts[priced], settings)
+    return seconds
+
+
+def check_memory(method: AnyMethod, contracts: Contracts, settings: Any) -> float:
+    """The bytes that the most demanding contract needs, refused if past the limit."""
+    contracts = contracts[is_accepted(method, contracts, settings)]
+    needed = float(np.max(method.memory(contracts, settings))) if len(contracts) else 0.0
+    if needed > MOST_TASK_BYTES:
+        numbers = {k: v for k, v in dataclasses.asdict(settings).items() if type(v) in (int, float)}
+        described = ", ".join(f"{name} = {value}" for name, value in numbers.items()) or "these contracts"
+        raise InputError(
+            f"{method.name} with {described} needs about {needed / 1e9:,.1f} GB for one option; "
+            f"the limit is {MOST_TASK_BYTES / 1e9:g} GB of memory per task"
+        )
+    return needed
+
+
+def one_thread(method: AnyMethod) -> AbstractContextManager[Any]:
+    limit: AbstractContextManager[Any] = _thread_pools(method.name).limit(limits=1)
+    return limit
+
+
+@functools.cache
+def _thread_pools(method_name: str) -> Any:
+    """Looking for the pools is slow, and only a newly imported method can have loaded another."""
+    return ThreadpoolController()
